@@ -1,0 +1,1 @@
+"""Polygon meshes: generate, read, repair, and classify the boundary."""

@@ -1,0 +1,108 @@
+"""The polygon mesh and its elementary topology."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.arrays import Array, cross, offsets_from, ranges
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """A conforming mesh of counter-clockwise polygons in which every point is a vertex.
+
+    Get one from `generate_mesh`, `read_mesh` or `make_mesh`, which check it.
+
+    Attributes:
+        points: vertex coordinates, (n_points, 2).
+        offsets: cell c has the vertices `connectivity[offsets[c]:offsets[c + 1]]`, (n_cells + 1,).
+        connectivity: vertex numbers, cell after cell. Entry i also stands for the half-edge that
+            leaves that vertex in that cell.
+        periodic: the directions, of "x" and "y", in which opposite sides are joined. Both sides
+            keep their own points.
+        corner_angle: in degrees; a boundary that turns by less is a curve.
+        repairs: one sentence for each kind of repair that the input needed.
+    """
+
+    points: Array
+    offsets: Array
+    connectivity: Array
+    periodic: tuple[str, ...] = ()
+    corner_angle: float = 30.0
+    repairs: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Mesh({self.n_points} vertices, {self.n_cells} cells)"
+
+    @property
+    def n_points(self) -> int:
+        """The number of vertices."""
+        return len(self.points)
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells."""
+        return len(self.offsets) - 1
+
+    @property
+    def area(self) -> float:
+        """The area of the domain."""
+        return float(cell_areas(self).sum())
+
+
+def cell_sizes(mesh: Mesh) -> Array:
+    """The vertex count of each cell, (n_cells,)."""
+    return np.diff(mesh.offsets)
+
+
+def half_edge_cells(mesh: Mesh) -> Array:
+    """The cell of each half-edge."""
+    return np.repeat(np.arange(mesh.n_cells), cell_sizes(mesh))
+
+
+def next_half_edges(mesh: Mesh) -> Array:
+    """The half-edge that follows each one around its cell."""
+    following = np.arange(1, len(mesh.connectivity) + 1)
+    following[mesh.offsets[1:] - 1] = mesh.offsets[:-1]
+    return following
+
+
+def twin_half_edges(mesh: Mesh) -> Array:
+    """The neighbour's half-edge on the same edge, or -1 on the outline (periodic sides included)."""
+    tail = mesh.connectivity.astype(np.int64)
+    head = tail[next_half_edges(mesh)]
+    keys = np.minimum(tail, head) * mesh.n_points + np.maximum(tail, head)
+    order = np.argsort(keys, kind="stable")
+    paired = np.flatnonzero(np.diff(keys[order]) == 0)
+    twins = np.full(len(tail), -1)
+    twins[order[paired]], twins[order[paired + 1]] = order[paired + 1], order[paired]
+    return twins
+
+
+def cell_areas(mesh: Mesh) -> Array:
+    """The signed area of each cell, (n_cells,)."""
+    corners = mesh.points[mesh.connectivity]
+    corners -= np.repeat(corners[mesh.offsets[:-1]], cell_sizes(mesh), axis=0)
+    return np.add.reduceat(cross(corners, corners[next_half_edges(mesh)]), mesh.offsets[:-1]) / 2
+
+
+def cell_centres(mesh: Mesh) -> Array:
+    """The mean of each cell's vertices, (n_cells, 2)."""
+    return np.add.reduceat(mesh.points[mesh.connectivity], mesh.offsets[:-1]) / cell_sizes(mesh)[:, None]
+
+
+def groups_by_size(mesh: Mesh) -> Iterator[tuple[Array, Array]]:
+    """For each vertex count k: the cells that have it, (n,), and their half-edges, (n, k)."""
+    sizes = cell_sizes(mesh)
+    for size in np.flatnonzero(np.bincount(sizes)):
+        cells = np.flatnonzero(sizes == size)
+        yield cells, mesh.offsets[cells, None] + np.arange(size)
+
+
+def submesh(mesh: Mesh, cells: Array) -> tuple[Mesh, Array, Array]:
+    """The given cells as a mesh of their own, with the old numbers of its points and of its half-edges."""
+    sizes = mesh.offsets[cells + 1] - mesh.offsets[cells]
+    half_edges = ranges(mesh.offsets[cells], sizes)
+    vertices, connectivity = np.unique(mesh.connectivity[half_edges], return_inverse=True)
+    return Mesh(mesh.points[vertices], offsets_from(sizes), connectivity), vertices, half_edges
