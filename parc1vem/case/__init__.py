@@ -1,0 +1,39 @@
+"""What to solve: case files, overrides and built-in cases, as validated settings."""
+
+from parc1vem.case.catalogue import builtin_names, builtin_summary, builtin_text
+from parc1vem.case.duration import parse_duration
+from parc1vem.case.loading import load_case
+from parc1vem.case.overrides import parse_overrides
+from parc1vem.case.rules import mesh_settings
+from parc1vem.case.settings import (
+    DEFAULT_INTEGRATOR,
+    INTEGRATORS,
+    Case,
+    Circle,
+    InitialSettings,
+    MeshSettings,
+    MethodSettings,
+    OutputSettings,
+    SolverSettings,
+    TimeSettings,
+)
+
+__all__ = [
+    "DEFAULT_INTEGRATOR",
+    "INTEGRATORS",
+    "Case",
+    "Circle",
+    "InitialSettings",
+    "MeshSettings",
+    "MethodSettings",
+    "OutputSettings",
+    "SolverSettings",
+    "TimeSettings",
+    "builtin_names",
+    "builtin_summary",
+    "builtin_text",
+    "load_case",
+    "mesh_settings",
+    "parse_duration",
+    "parse_overrides",
+]

@@ -1,0 +1,160 @@
+"""Checks of single values. Each takes the key and what was given, and returns the value in its own type."""
+
+import datetime
+import difflib
+import numbers
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parc1vem.case.duration import parse_duration
+from parc1vem.errors import InputError
+from parc1vem.model import Function, as_function
+from parc1vem.model.conversion import as_number, as_positive, shown
+
+Check = Callable[[str, Any], Any]
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A question to end a message with, or "" if nothing in `known` is close to `word`."""
+    close = difflib.get_close_matches(word[:80].strip().lower(), list(known), n=1)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def between(low: float, high: float = np.inf) -> Check:
+    """A number from `low` to `high`."""
+
+    def check(key: str, value: Any) -> float:
+        number = as_number(key, value)
+        if not low <= number <= high:
+            wanted = f"at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
+            raise InputError(f"{key} must be {wanted}, not {number:g}")
+        return number
+
+    return check
+
+
+def integer(low: int) -> Check:
+    """A whole number of at least `low`, which may be written as 64.0 or 1e3."""
+
+    def check(key: str, value: Any) -> int:
+        number = as_number(key, value)
+        if not number.is_integer() or number < low:
+            raise InputError(f"{key} must be a whole number of at least {low}, not {shown(value)}")
+        whole = int(value) if isinstance(value, numbers.Integral) else int(number)
+        if whole >= 2**63:
+            raise InputError(f"{key} must be less than 2**63, not {number:g}")
+        return whole
+
+    return check
+
+
+def boolean(key: str, value: Any) -> bool:
+    """True or false."""
+    if isinstance(value, bool | np.bool_ | str) and str(value).lower() in ("true", "false"):
+        return str(value).lower() == "true"
+    raise InputError(f"{key} must be true or false, not {shown(value)}")
+
+
+def choice(*options: str) -> Check:
+    """One of `options`, in upper or lower case."""
+
+    def check(key: str, value: Any) -> str:
+        word = value.strip().lower() if isinstance(value, str) else ""
+        if word not in options:
+            wanted = ", ".join(f'"{option}"' for option in options)
+            raise InputError(
+                f"{key} must be one of {wanted}, not {shown(value)}{did_you_mean(word, options)}"
+            )
+        return word
+
+    return check
+
+
+def items(value: Any) -> list[Any]:
+    """The entries of a list, or of a text such as "x, y" or "[2*pi, 1]". Anything else is one entry."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    if not isinstance(value, str):
+        return [value]
+    text = value.strip()
+    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    cuts, depth = [-1], 0
+    for position, character in enumerate(text):
+        depth += (character in "([") - (character in ")]")
+        if character == "," and depth == 0:
+            cuts.append(position)
+    entries = [text[a + 1 : b].strip() for a, b in zip(cuts, [*cuts[1:], len(text)], strict=True)]
+    return entries if entries[-1] else entries[:-1]
+
+
+def list_of(entry: Check, length: int | None = None) -> Check:
+    """A tuple of values that each pass `entry`."""
+
+    def check(key: str, value: Any) -> tuple[Any, ...]:
+        entries = items(value)
+        if length is not None and len(entries) != length:
+            raise InputError(f"{key} must be a list of {length} values, not {shown(value)}")
+        return tuple(entry(key, item) for item in entries)
+
+    return check
+
+
+point = list_of(as_number, 2)
+
+
+def directions(key: str, value: Any) -> tuple[str, ...]:
+    """Some of "x" and "y", in that order."""
+    return tuple(sorted(set(list_of(choice("x", "y"))(key, value))))
+
+
+def duration(key: str, value: Any) -> float:
+    """Seconds, from a number or a text such as "30m". TOML reads an unquoted 01:30:00 as a time of day."""
+    if isinstance(value, str | datetime.time):
+        return parse_duration(str(value), key)
+    return as_positive(key, value)
+
+
+def label(key: str, value: Any) -> str:
+    """A few letters and digits that become part of a file name."""
+    if not isinstance(value, str) or not re.fullmatch("[A-Za-z0-9]{1,16}", value):
+        raise InputError(f'{key} must be a few letters and digits, such as "1b", not {shown(value)}')
+    return value
+
+
+def existing_path(key: str, value: Any, folder: Path = Path()) -> Path:
+    """The absolute path of something that exists, given relative to `folder` and with either slash."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"{key} must be a path, not {shown(value)}")
+    if re.search(r"[\x00-\x1f]", text):
+        raise InputError(
+            f"{key} = {text!r} holds a control character: within double quotes a backslash starts an "
+            "escape, so write the path with / or in single quotes"
+        )
+    paths = [(folder / os.path.expanduser(form)).absolute() for form in (text, text.replace("\\", "/"))]
+    for path in paths:
+        if os.path.exists(path):
+            return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+    hint = ": save the case file as UTF-8" if "\ufffd" in text else ""
+    raise InputError(f"{key} names {paths[0]}, which does not exist{hint}")
+
+
+def initial_state(key: str, value: Any) -> Function | np.ndarray:
+    """A function of x and y, or a read-only copy of an array of finite numbers."""
+    if not isinstance(value, np.ndarray):
+        return as_function(key, value, ("x", "y"))
+    if value.dtype.kind not in "biuf" or value.ndim not in (1, 2) or not value.size:
+        found = f"{value.dtype} of shape {value.shape}"
+        raise InputError(f"{key} must be an array of real numbers in one or two dimensions, not {found}")
+    values = np.array(value, dtype=np.float64, order="C")
+    if not np.isfinite(values).all() or getattr(value, "mask", np.False_).any():
+        raise InputError(f"{key} holds values that are NaN, infinite or masked")
+    values.flags.writeable = False
+    return values

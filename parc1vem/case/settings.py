@@ -1,0 +1,176 @@
+"""The settings of a run. Each key of the case file is declared here, with its default, check and help."""
+
+import inspect
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from parc1vem.arrays import Array
+from parc1vem.case import checks
+from parc1vem.case.checks import between, boolean, choice, existing_path, integer, list_of, point
+from parc1vem.case.keys import Key, described, described_table, key, keys_of
+from parc1vem.case.schedule import saved_times
+from parc1vem.case.shapes import Circle as Circle
+from parc1vem.case.shapes import Shape, as_shape, as_shapes
+from parc1vem.model import Function, Model, as_function
+from parc1vem.model.conversion import as_number, as_positive
+from parc1vem.model.equation import DEFAULT_GAMMA
+
+INTEGRATORS = ("euler", "bdf2", "esdirk4")
+DEFAULT_INTEGRATOR = "esdirk4"
+
+
+@dataclass(frozen=True)
+class MeshSettings:
+    """The `[mesh]` table. One of `kind` and `file` is None, and a generated mesh has one of `n` and `h`."""
+
+    kind: str | None = key("quad", choice("quad", "triangle", "voronoi"), "The cells of a generated mesh.")
+    file: Path | None = key(
+        None,
+        existing_path,
+        "A mesh file, in place of a generated mesh.",
+        excludes=("kind", "n", "h", "size", "origin", "outline", "holes", "seed"),
+    )
+    n: int | None = key(64, integer(1), "About n × n cells in all, and twice that for triangles.")
+    h: float | None = key(None, as_positive, "The cell size, in place of `n`.", excludes=("n",))
+    size: tuple[float, float] = key((1.0, 1.0), list_of(as_positive, 2), "The rectangle's width and height.")
+    origin: tuple[float, float] = key((0.0, 0.0), point, "The rectangle's lower left corner.")
+    outline: Shape | None = key(
+        None, as_shape, "A polygon or a circle, in place of the rectangle.", excludes=("size", "origin")
+    )
+    holes: tuple[Shape, ...] = key((), as_shapes, "Polygons and circles to cut out.")
+    periodic: tuple[str, ...] = key((), checks.directions, 'The periodic directions, of `"x"` and `"y"`.')
+    corner_angle: float = key(30.0, between(0, 180), "A boundary that turns by fewer degrees is a curve.")
+    seed: int = key(0, integer(0), "Selects one of the unstructured meshes.")
+    weld: bool = key(True, boolean, "Merges a file's coincident vertices. Switch it off to keep a slit.")
+
+
+@dataclass(frozen=True, eq=False)
+class InitialSettings:
+    """The `[initial]` table. Exactly one of `u`, `file` and `values` (an array given as `u`) is not None."""
+
+    u: Function | None = key(
+        as_function("initial.u", 0, ()), checks.initial_state, "The starting state, in x and y."
+    )
+    file: Path | None = key(
+        None, existing_path, "An image, an array or an earlier result, in place of `u`.", excludes=("u",)
+    )
+    values: Array | None = None
+    range: tuple[float, float] | None = key(
+        None, point, "The values of black and of white in an image.", needs="file"
+    )
+    time: float | None = key(None, between(0), "Which saved time of an earlier result.", needs="file")
+    noise: float = key(0.0, between(0), "Adds random values, uniform in ±noise, at the vertices.")
+    seed: int = key(0, integer(0), "Selects the noise.")
+
+
+@dataclass(frozen=True)
+class MethodSettings:
+    """The `[method]` table."""
+
+    scheme: str = key("improved", choice("improved", "paper"), "The discretisation in space.")
+    stabilisation: tuple[float, float, float] = key(
+        (1.0, 1.0, 1.0), list_of(between(0), 3), "The paper scheme's weights: mass, gradient, Hessian."
+    )
+
+
+@dataclass(frozen=True)
+class TimeSettings:
+    """The `[time]` table. One of `tolerance` and `step` is None."""
+
+    end: float = key(1.0, as_positive, "The time to reach.")
+    tolerance: float | None = key(1e-3, between(1e-10, 0.1), "The local error of an adaptive step.")
+    step: float | None = key(
+        None, as_positive, "A fixed step, in place of adaptive ones.", excludes=("tolerance", "max_step")
+    )
+    integrator: str = key(DEFAULT_INTEGRATOR, choice(*INTEGRATORS), "The discretisation in time.")
+    max_step: float | None = key(None, as_positive, "The longest adaptive step.")
+    max_steps: int | None = key(None, integer(1), "Stops with a checkpoint after this many steps.")
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """The `[solver]` table."""
+
+    tolerance: float | None = key(
+        None, between(1e-15, 0.5), "Newton's relative residual; automatic if not given."
+    )
+    linear: str = key("auto", choice("auto", "ilu", "direct", "schwarz"), "The linear solver.")
+    partitioner: str = key("auto", choice("auto", "geometric"), "How the mesh is divided among the ranks.")
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    """The `[output]` table."""
+
+    times: tuple[float, ...] = key((), list_of(between(0)), "Saves the state at these times.")
+    every: float | None = key(None, as_positive, "Saves it at the multiples of this time.")
+    per_decade: int | None = key(None, integer(1), "Saves it this often per factor of ten in time.")
+    first: float | None = key(
+        None, as_positive, "Where `per_decade` starts; `end` / 10⁴ if not given.", needs="per_decade"
+    )
+    checkpoint_interval: float = key(600.0, checks.duration, "The wall time between checkpoints.")
+    pfhub: str | None = key(None, checks.label, '`"1b"` also writes PFHub\'s `free_energy_1b.csv`.')
+    picture: bool = key(True, boolean, "Draws the final state.")
+
+    def schedule(self, end: float) -> list[float]:
+        """The times in (0, end] at which to save, in order. The last is `end`."""
+        return saved_times(end, self.times, self.every, self.per_decade, self.first)
+
+
+def _model_key(name: str, help: str, check: checks.Check = lambda key, value: value) -> Key:
+    """A key that is an argument of Model, which has its default and checks it."""
+    return Key(inspect.signature(Model).parameters[name].default, check, help)
+
+
+_MODEL_KEYS = {
+    "gamma": Key(DEFAULT_GAMMA, as_number, "The interface parameter γ."),
+    "kappa": Key(None, as_number, "κ = γ², in place of `gamma`.", excludes=("gamma",)),
+    "free_energy": _model_key("free_energy", "f, in u."),
+    "mobility": _model_key("mobility", "M: a positive number, or an expression in u."),
+    "source": _model_key("source", "s, in x, y, t and u."),
+    "velocity": _model_key(
+        "velocity",
+        "w, in x, y and t: divergence-free, and tangent to the walls.",
+        lambda _, w: checks.items(w),
+    ),
+}
+
+TABLES: dict[str, dict[str, Key]] = {
+    "mesh": keys_of(MeshSettings),
+    "model": _MODEL_KEYS,
+    "initial": keys_of(InitialSettings),
+    "method": keys_of(MethodSettings),
+    "time": keys_of(TimeSettings),
+    "solver": keys_of(SolverSettings),
+    "output": keys_of(OutputSettings),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """Everything that defines a run. `load_case` makes one, and checks it."""
+
+    name: str = "case"
+    mesh: MeshSettings = MeshSettings()
+    model: Model = field(default_factory=Model)
+    initial: InitialSettings = InitialSettings()
+    method: MethodSettings = MethodSettings()
+    time: TimeSettings = TimeSettings()
+    solver: SolverSettings = SolverSettings()
+    output: OutputSettings = OutputSettings()
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """The tables of the case file, with the defaults filled in and without the keys that do not apply.
+
+        It is fit for JSON, and `load_case` takes it as overrides unless it stands for callables or arrays.
+        """
+        tables = {
+            name: self.model.describe() if name == "model" else described_table(getattr(self, name))
+            for name in TABLES
+        }
+        if self.initial.values is not None:
+            tables["initial"]["u"] = described(self.initial.values)
+        if self.method.scheme != "paper":
+            del tables["method"]["stabilisation"]
+        return tables

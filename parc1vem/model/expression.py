@@ -1,0 +1,61 @@
+"""Functions given by a number or by the text of an expression."""
+
+from functools import cached_property
+from typing import Any
+
+from parc1vem.arrays import Array
+from parc1vem.errors import InputError
+from parc1vem.model.derivative import differentiate
+from parc1vem.model.function import Function
+from parc1vem.model.graph import ExpressionError, Graph
+from parc1vem.model.parser import parse
+from parc1vem.model.printer import to_text
+from parc1vem.model.program import Program
+
+
+class Expression(Function):
+    """The expression at `root` in `graph`, which its derivatives share."""
+
+    def __init__(self, key: str, graph: Graph, root: int, text: str | None = None) -> None:
+        super().__init__(key, graph.variables[root], graph.value(root))
+        self._graph, self._root, self._text = graph, root, text
+
+    @classmethod
+    def from_number(cls, key: str, value: float) -> "Expression":
+        """A constant."""
+        graph = Graph()
+        return cls(key, graph, graph.number(value))
+
+    @classmethod
+    def from_text(cls, key: str, text: str, variables: tuple[str, ...]) -> "Expression":
+        """The expression `text`, which may use `variables`."""
+        graph = Graph()
+        try:
+            root = parse(text, graph, {name: graph.variable(name) for name in variables})
+        except ExpressionError as error:
+            raise InputError(f"{key} {error}") from None
+        return cls(key, graph, root, text)
+
+    @property
+    def text(self) -> str | None:
+        """The text as it was given, else as printed from the graph, or None if that is too long."""
+        return self._text or to_text(self._graph, self._root)
+
+    @property
+    def description(self) -> Any:
+        if self._text is None and self.constant is not None:
+            return self.constant
+        return self.text or f"<a long expression from {self.key}>"
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self._graph, self._root)
+
+    def _evaluate(self, arrays: dict[str, Array]) -> Array:
+        return self._program(arrays)
+
+    def _differentiate(self, name: str) -> Function:
+        try:
+            return Expression(self.key, self._graph, differentiate(self._graph, self._root, name))
+        except ExpressionError as error:
+            raise InputError(f"{self.key} has a derivative that {error}") from None

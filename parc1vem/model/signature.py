@@ -1,0 +1,81 @@
+"""What can be learnt about a user's callable without calling it."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from parc1vem.errors import InputError
+
+_ALL_VARIABLES = ("x", "y", "t", "u")
+
+
+def binding(
+    key: str, function: Callable[..., Any], variables: tuple[str, ...]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The variables to pass to `function` by position, and those to pass by keyword.
+
+    Parameters named after variables get those. Other names get `variables` in order, unless that could
+    hand a parameter something else than its author meant.
+    """
+    if isinstance(function, np.vectorize):
+        function = function.pyfunc
+    if isinstance(function, np.ufunc):
+        return _by_position(key, [f"x{i + 1}" for i in range(function.nin)], variables), ()
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return variables, ()
+    plain = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    required = [p for p in plain if p.default is p.empty]
+    named = [p for p in plain if p.name in variables]
+    if all(p.name in variables for p in required):
+        if named or not (kinds := {p.kind for p in parameters}):
+            positional = tuple(p.name for p in named if p.kind == p.POSITIONAL_ONLY)
+            return positional, tuple(p.name for p in named if p.name not in positional)
+        if inspect.Parameter.VAR_POSITIONAL in kinds:
+            return variables, ()
+        if inspect.Parameter.VAR_KEYWORD in kinds:
+            return (), variables
+    return _by_position(key, [p.name for p in required or plain], variables), ()
+
+
+def _by_position(key: str, names: list[str], variables: tuple[str, ...]) -> tuple[str, ...]:
+    known = [(name, meant) for name, meant in zip(names, variables, strict=False) if name in _ALL_VARIABLES]
+    complete = len(names) == len(variables) and (len(names) == 1 or all(a == b for a, b in known))
+    if complete or (1 < len(names) < len(variables) and not known):
+        return variables[: len(names)]
+    raise InputError(
+        f"{key} is a callable of ({', '.join(names)}): name its parameters after the variables that it "
+        f"uses, among {', '.join(variables)}"
+    )
+
+
+def identity(function: Callable[..., Any]) -> str:
+    """A text that is the same in every run of a script, and changes with the code and the numbers in it."""
+    parts: list[Any] = []
+    while isinstance(function, functools.partial | np.vectorize):
+        if isinstance(function, functools.partial):
+            parts += [*function.args, *function.keywords.values()]
+            function = function.func
+        else:
+            function = function.pyfunc
+    name = getattr(function, "__name__", type(function).__name__)
+    if inspect.isfunction(function):
+        parts += [function.__code__, *(function.__defaults__ or ())]
+        parts += inspect.getclosurevars(function).nonlocals.values()
+        parts += [function.__globals__.get(used) for used in function.__code__.co_names]
+    return f"<callable {name.strip('<>')} {hashlib.sha256(_content(tuple(parts))).hexdigest()[:12]}>"
+
+
+def _content(value: Any) -> bytes:
+    """The bytes of code, numbers and text. Other objects have no form that is stable between runs."""
+    if isinstance(value, CodeType):
+        return value.co_code + _content((value.co_names, value.co_consts))
+    if isinstance(value, tuple):
+        return b",".join(map(_content, value))
+    return str(value).encode() if isinstance(value, int | float | str | np.number) else b""
