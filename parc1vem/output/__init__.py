@@ -1,0 +1,1 @@
+"""History, snapshots, checkpoints and pictures. Nothing here uses MPI or PETSc."""

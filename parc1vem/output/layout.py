@@ -1,0 +1,54 @@
+"""The names of the files in a results directory, and the version of their format."""
+
+import re
+from pathlib import Path
+
+from parc1vem.errors import InputError
+
+FORMAT_VERSION = 1
+
+CHECKPOINT = "checkpoint.h5"
+HISTORY = "history.csv"
+INDEX = "solution.xdmf"
+MESH = "mesh.h5"
+PICTURE = "final.png"
+SNAPSHOTS = "snapshots"
+SUMMARY = "summary.json"
+
+# While this file exists, the results beside it are half removed and count as absent.
+DISCARDED = ".parc1vem-discarded"
+CLAIM_PREFIX = ".parc1vem-claim-"
+TEMPORARY_PREFIX = ".parc1vem-tmp-"
+
+
+def pfhub_name(benchmark: str) -> str:
+    """The name that PFHub expects for the energy curve of a benchmark such as "1b"."""
+    return f"free_energy_{benchmark}.csv"
+
+
+def snapshot_name(number: int) -> str:
+    """The path of a snapshot, relative to the results directory."""
+    return f"{SNAPSHOTS}/snapshot_{number:06d}.h5"
+
+
+def snapshot_numbers(directory: Path) -> list[int]:
+    """The numbers of the snapshots that exist, ascending."""
+    names = (path.name for path in (directory / SNAPSHOTS).glob("snapshot_*.h5"))
+    matches = (re.fullmatch(r"snapshot_([0-9]{6}|[1-9][0-9]{6,})\.h5", name) for name in names)
+    return sorted(int(match[1]) for match in matches if match)
+
+
+def result_files(directory: Path) -> list[Path]:
+    """The files that every run writes, as far as they exist. Each is listed before those it refers to."""
+    snapshots = map(snapshot_name, snapshot_numbers(directory))
+    names = (SUMMARY, PICTURE, INDEX, *snapshots, CHECKPOINT, HISTORY, MESH)
+    return [directory / name for name in names if (directory / name).exists()]
+
+
+def check_version(path: Path, version: int) -> None:
+    """Refuse a file that a later release wrote."""
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this parc1vem reads only up to version "
+            f"{FORMAT_VERSION}. Use a newer parc1vem."
+        )

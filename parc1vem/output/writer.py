@@ -1,0 +1,172 @@
+"""The writing side of a results directory."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from parc1vem.arrays import Array
+from parc1vem.errors import InputError
+from parc1vem.mesh.polygons import Mesh
+from parc1vem.output import atomic, hdf5, history, layout, meshfile, xdmf
+from parc1vem.output.checkpoint import Checkpoint, write_checkpoint
+from parc1vem.output.claim import Claim
+from parc1vem.output.directory import check_usable, clear_temporaries, discard_results, has_checkpoint
+from parc1vem.output.hdf5 import Stream
+from parc1vem.output.jsontext import portable_json
+from parc1vem.output.snapshots import Snapshot, find_snapshots, write_snapshot
+
+Mode = Literal["new", "overwrite", "resume"]
+
+
+class RunWriter:
+    """Writes one run's results so that a kill at any instant, or a full disk, damages nothing finished.
+
+    The constructor claims the directory and removes no results. Call `rewind` if `checkpoint` is set and
+    `start` if not, then the writing methods, and `close` in the end. A failed write raises `OutputError`,
+    perhaps before its streams are consumed.
+
+    A state has the rows (u, du/dx, du/dy) for each mesh point, then (amplitude, 0, 0) for each corner.
+
+    Args:
+        directory: where to write; made if need be.
+        mode: what to do with earlier results: refuse them, replace them, or continue them.
+        pfhub: a PFHub benchmark such as "1b", to write its energy curve too.
+
+    Attributes:
+        checkpoint: the checkpoint to continue from, if the mode is "resume" and there is one.
+    """
+
+    def __init__(self, directory: str | os.PathLike[str], mode: Mode, pfhub: str | None = None) -> None:
+        self.directory = Path(directory).absolute()
+        self.checkpoint: Checkpoint | None = None
+        self._pfhub = pfhub
+        self._tables: list[history.Table] = []
+        self._snapshots: list[Snapshot] = []
+        self._sizes = xdmf.Sizes(0, 0, 0, 0)
+        self._claim = _claim(self.directory, mode)
+        try:
+            # The last owner may have written more while we waited for the claim.
+            check_usable(self.directory, mode)
+            if mode == "resume" and has_checkpoint(self.directory):
+                self.checkpoint = Checkpoint(self.directory / layout.CHECKPOINT)
+                self._snapshots = find_snapshots(self.directory)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def snapshot_times(self) -> list[float]:
+        """The times that have a snapshot, ascending."""
+        return [snapshot.time for snapshot in self._snapshots]
+
+    def start(self, mesh: Mesh, corners: Array) -> None:
+        """Begin afresh on a mesh with the singular corners (k, 5), removing an earlier run's files."""
+        discard_results(self.directory, self._claim.verify)
+        self.checkpoint = None
+        self._snapshots = []
+        self._write_mesh(mesh, corners)
+        self._open_tables(0)
+
+    def rewind(self) -> None:
+        """Bring the directory back to the moment of the checkpoint."""
+        if self.checkpoint is None:
+            raise RuntimeError("there is no checkpoint to rewind to")
+        clear_temporaries(self.directory, self._claim.verify)
+        self._open_tables(self.checkpoint.history_rows)
+        try:
+            with hdf5.reading(self.directory / layout.MESH) as file:
+                self._sizes = xdmf.Sizes.of(file)
+                for dataset in file.values():
+                    hdf5.verify(dataset)
+        except hdf5.UnreadableFile:
+            self._write_mesh(self.checkpoint.mesh(), self.checkpoint.corners)
+        self._write_index()
+
+    def record(self, row: Mapping[str, float]) -> None:
+        """Append a row to the history. The first row's keys name the columns."""
+        self._claim.verify()
+        self._tables[0].append(row)
+        if self._pfhub:
+            self._tables[1].append({"time": row["time"], "free_energy": row["energy"]})
+
+    def save_checkpoint(self, meta: dict[str, Any], states: Sequence[Stream]) -> None:
+        """Replace the checkpoint by one with `meta`, the mesh, and the states, consumed in order."""
+        for table in self._tables:
+            table.sync()
+        with hdf5.creating(self.directory / layout.CHECKPOINT, self._claim.verify) as file:
+            write_checkpoint(file, self.directory / layout.MESH, meta, states, self._tables[0].rows)
+
+    def save_snapshot(self, time: float, step: int, state: Stream) -> None:
+        """Save a state and add it to the index. An earlier snapshot of the same time is replaced."""
+        numbers = dict(self._snapshots)
+        snapshot = Snapshot(float(time), numbers.get(time, max(numbers.values(), default=-1) + 1))
+        with hdf5.creating(self.directory / snapshot.name, self._claim.verify) as file:
+            write_snapshot(file, time, step, state, self._sizes.points, self._sizes.corners)
+        self._snapshots = sorted({*self._snapshots, snapshot})
+        self._write_index()
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        """Replace summary.json."""
+        text = portable_json({"format_version": layout.FORMAT_VERSION, **summary})
+        self._write(layout.SUMMARY, text.encode())
+
+    def write_picture(self, png: bytes) -> None:
+        """Replace final.png."""
+        self._write(layout.PICTURE, png)
+
+    def close(self) -> None:
+        """Release the directory. Never raises, and may be called again."""
+        self._close_tables()
+        self._claim.release()
+
+    def _write(self, name: str, data: bytes) -> None:
+        atomic.write_file(self.directory / name, data, self._claim.verify)
+
+    def _write_mesh(self, mesh: Mesh, corners: Array) -> None:
+        with hdf5.creating(self.directory / layout.MESH, self._claim.verify) as file:
+            meshfile.write_mesh(file, mesh, corners)
+            hdf5.write_array(file, "topology", xdmf.mixed_topology(mesh), "<i8")
+            if self._pfhub:
+                # Tells a later overwrite which energy curve is this run's, and not the user's.
+                file.attrs["pfhub"] = self._pfhub
+            self._sizes = xdmf.Sizes.of(file)
+
+    def _write_index(self) -> None:
+        if self._snapshots:
+            self._write(layout.INDEX, xdmf.index_text(self._sizes, self._snapshots).encode())
+
+    def _open_tables(self, rows: int) -> None:
+        self._close_tables()
+        self._claim.verify()
+        path = self.directory / layout.HISTORY
+        self._tables.append(history.Table(path, rows))
+        if self._pfhub:
+            curve = self.directory / layout.pfhub_name(self._pfhub)
+            with atomic.replacing(curve, self._claim.verify) as descriptor:
+                atomic.write_all(descriptor, b"time,free_energy\n")
+                for line in history.select_columns(path, ("time", "energy")):
+                    atomic.write_all(descriptor, line)
+            self._tables.append(history.Table(curve, rows))
+
+    def _close_tables(self) -> None:
+        while self._tables:
+            self._tables.pop().close()
+
+
+def _claim(directory: Path, mode: Mode) -> Claim:
+    """Make and claim the directory, which also shows that it is writable."""
+    with atomic.reporting(directory):
+        try:
+            if directory.exists() and not directory.is_dir():
+                raise InputError(f"{directory} is not a directory. Choose another --output.")
+            # Before the claim, so that a run that is going to be refused takes nothing over.
+            check_usable(directory, mode)
+            directory.mkdir(parents=True, exist_ok=True)
+            return Claim(directory)
+        except OSError as error:
+            if error.errno in atomic.NO_SPACE:
+                raise
+            raise InputError(
+                f"Cannot write to {directory}: {error.strerror}. Choose another --output."
+            ) from error

@@ -1,0 +1,92 @@
+"""Small meshes and runs for the tests of the output layer."""
+
+import numpy as np
+import pytest
+
+from parc1vem.arrays import offsets_from
+from parc1vem.mesh.polygons import Mesh
+from parc1vem.output.writer import RunWriter
+
+
+class Sample:
+    """A made-up run on the rectangle [0, 3] x [0, 2], in which step s is at time s / 3."""
+
+    points = np.array(
+        [[0, 0], [1, 0], [2, 0], [3, 0], [0, 1], [1, 1], [2, 1], [3, 1], [0, 2], [3, 2], [2.7, 0.3]], float
+    )
+    # A square, two triangles, a non-convex and a convex quadrilateral, and a hexagon.
+    cells = [[0, 1, 5, 4], [1, 2, 6], [1, 6, 5], [2, 3, 7, 10], [2, 10, 7, 6], [4, 5, 6, 7, 9, 8]]
+    mesh = Mesh(
+        points, offsets_from([len(c) for c in cells]), np.concatenate(cells), ("x",), 25.0, ("Réparé.",)
+    )
+    corners = np.array([[5, 0.1, 4.7, 0.5, 1.0]])
+
+    def state(self, step):
+        state = np.random.default_rng(step).uniform(-1, 1, (len(self.points) + 1, 3))
+        state[-1, 1:] = 0
+        return state
+
+    def stream(self, step):
+        return iter(np.split(self.state(step), [4, 4, 10]))
+
+    def row(self, step):
+        time = step / 3
+        return {"step": step, "time": time, "dt": 1 / 3, "mass": 0.1, "energy": 1 / (1 + time)}
+
+    def advance(self, writer, last):
+        """Start or resume, and go on to step `last`, with a snapshot at every second step."""
+        if writer.checkpoint:
+            writer.rewind()
+            step = writer.checkpoint.meta["step"]
+            if step / 3 not in writer.snapshot_times:
+                writer.save_snapshot(step / 3, step, writer.checkpoint.state(0))
+        else:
+            writer.start(self.mesh, self.corners)
+            step = -1
+        for later in range(step + 1, last + 1):
+            writer.record(self.row(later))
+            if later % 2 == 0:
+                writer.save_checkpoint({"step": later}, [self.stream(later), self.stream(later + 100)])
+                writer.save_snapshot(later / 3, later, self.stream(later))
+
+    def run(self, directory, mode="new", last=4, pfhub="1b"):
+        writer = RunWriter(directory, mode, pfhub)
+        try:
+            self.advance(writer, last)
+            writer.write_summary({"steps": last})
+            writer.write_picture(b"picture")
+        finally:
+            writer.close()
+        return directory
+
+
+@pytest.fixture
+def sample():
+    return Sample()
+
+
+@pytest.fixture
+def finished(sample, tmp_path):
+    """The directory of a sample run with five history rows and three snapshots."""
+    return sample.run(tmp_path / "run")
+
+
+@pytest.fixture
+def contents():
+    """A function that maps the relative path of every file in a directory to its bytes."""
+    return lambda top: {str(p.relative_to(top)): p.read_bytes() for p in top.rglob("*") if p.is_file()}
+
+
+@pytest.fixture
+def grid():
+    """A function that makes n x n quadrilaterals on the unit square, with the inner points displaced."""
+
+    def make(n, jitter=0.0):
+        j, i = np.divmod(np.arange((n + 1) ** 2), n + 1)
+        points = np.column_stack([i, j]).astype(float)
+        inner = (i % n > 0) & (j % n > 0)
+        points[inner] += np.random.default_rng(0).uniform(-jitter, jitter, (inner.sum(), 2))
+        first = np.flatnonzero((i < n) & (j < n))
+        return Mesh(points / n, 4 * np.arange(n * n + 1), (first[:, None] + [0, 1, n + 2, n + 1]).ravel())
+
+    return make
