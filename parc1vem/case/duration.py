@@ -14,7 +14,8 @@ _FORMS = (  # a pattern, and the seconds in each of its numbers
         "".join(rf"(?:{_NUMBER} ?{unit} ?)?" for unit in ("d", "h", "m(?:in)?", "s(?:ec)?")),
         (_DAY, _HOUR, _MINUTE, 1),
     ),
-    (r"(?:([0-9]+):)?([0-9]+):([0-5]?[0-9])", (_HOUR, _MINUTE, 1)),
+    (r"([0-9]+):([0-5]?[0-9])", (_MINUTE, 1)),
+    (r"([0-9]+):([0-5]?[0-9]):([0-5]?[0-9])", (_HOUR, _MINUTE, 1)),
     (r"([0-9]+)-([0-9]+)(?::([0-5]?[0-9]))?(?::([0-5]?[0-9]))?", (_DAY, _HOUR, _MINUTE, 1)),
 )
 

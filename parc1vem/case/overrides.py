@@ -6,6 +6,7 @@ from typing import Any
 
 from parc1vem.case.checks import existing_path, label
 from parc1vem.case.keys import rivals
+from parc1vem.case.rules import idle_initial_keys
 from parc1vem.case.settings import TABLES
 from parc1vem.case.tables import Tables, known_tables
 from parc1vem.errors import InputError
@@ -51,6 +52,8 @@ def surviving(table_name: str, base: dict[str, Any], overrides: dict[str, Any]) 
     dropped = set(overrides).union(*(rivals(keys, name) for name in given))
     if table_name == "output" and given.intersection(_SCHEDULES):
         dropped.update(_SCHEDULES)
+    if table_name == "initial" and "file" in given:
+        dropped.update(idle_initial_keys(existing_path("initial.file", overrides["file"])))
     if "scheme" in overrides and str(overrides["scheme"]).strip().lower() != "paper":
         dropped.add("stabilisation")
     dropped.update([name for name in base if keys[name].needs in dropped - given])

@@ -1,6 +1,7 @@
 """From tables to settings, by the rules that involve more than one key."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -64,11 +65,20 @@ def _initial_settings(table: Mapping[str, Any]) -> InitialSettings:
         values["values"], values["u"] = values["u"], None
     if path := values.get("file"):
         values["u"] = None
-        if "time" in values and not path.is_dir():
-            raise InputError(f"initial.time is for the directory of an earlier result, not for {path.name}")
-        if "range" in values and (path.is_dir() or path.suffix.lower() in _ARRAY_SUFFIXES):
-            raise InputError(f"initial.range is for images: the values in {path.name} are used as they are")
+        for name, purpose in idle_initial_keys(path).items():
+            if name in values:
+                raise InputError(f"initial.{name} is for {purpose}, and not for {path.name}")
     return InitialSettings(**values)
+
+
+def idle_initial_keys(path: Path) -> dict[str, str]:
+    """The keys of `[initial]` that mean nothing for a start from `path`, each with what it is for."""
+    idle = {}
+    if not path.is_dir():
+        idle["time"] = "the directory of an earlier result"
+    if path.is_dir() or path.suffix.lower() in _ARRAY_SUFFIXES:
+        idle["range"] = "an image"
+    return idle
 
 
 def _method_settings(table: Mapping[str, Any], model: Model) -> MethodSettings:

@@ -43,13 +43,13 @@ class Expression(Function):
 
     @property
     def description(self) -> Any:
-        if self._text is None and self.constant is not None:
+        if self.constant is not None:
             return self.constant
         return self.text or f"<a long expression from {self.key}>"
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self._graph, self._root)
+        return Program(self._graph, self._root, keep_products=self._text is not None)
 
     def _evaluate(self, arrays: dict[str, Array]) -> Array:
         return self._program(arrays)

@@ -101,9 +101,9 @@ class Graph:
     def _simplify_negative(self, a: int) -> int | None:
         if negated := self._arguments(a, "negative"):
             return negated[0]
-        product = self._arguments(a, "multiply")
-        if product and (factor := self.value(product[0])) is not None:
-            return self.apply("multiply", self.number(-factor), product[1])
+        inner = self._arguments(a, "multiply") or self._arguments(a, "divide")
+        if inner and (factor := self.value(inner[0])) is not None:
+            return self.apply(self.nodes[a].operation, self.number(-factor), inner[1])
         return None
 
     def _simplify_multiply(self, a: int, b: int) -> int | None:
@@ -132,7 +132,7 @@ class Graph:
 
     def _simplify_divide(self, a: int, b: int) -> int | None:
         divisor = self.value(b)
-        if divisor is not None and 1e-300 < abs(divisor) and abs(math.frexp(divisor)[0]) == 0.5:
+        if divisor is not None and abs(divisor) > 1e-300 and abs(math.frexp(divisor)[0]) == 0.5:
             return self.apply("multiply", self.number(1 / divisor), a)  # exact for a power of two
         return a if self.value(a) == 0 else None
 

@@ -7,8 +7,12 @@ _MAX_MULTIPLIED_POWER = 16
 _MAX_HORNER_NODES = 1000
 
 
-def optimise(graph: Graph, root: int) -> tuple[Graph, int]:
-    """A new graph and root, with integer powers as products and polynomials in u in Horner's form."""
+def optimise(graph: Graph, root: int, keep_products: bool) -> tuple[Graph, int]:
+    """A new graph and root, with integer powers as products and polynomials in u in Horner's form.
+
+    With `keep_products`, a polynomial that is a product is not expanded, so that round-off cannot change
+    its sign: a mobility written as a square is never negative.
+    """
     indices = graph.needed_by(root)
     worth_a_search = "u" in graph.variables[root] and len(indices) <= _MAX_HORNER_NODES
     found = polynomials(graph, indices, "u") if worth_a_search else {}
@@ -30,7 +34,8 @@ def optimise(graph: Graph, root: int) -> tuple[Graph, int]:
             new[index] = _power(fast, *(new[a] for a in arguments))
         else:
             new[index] = fast.insert(Node(operation, tuple(new[a] for a in arguments), value))
-        if arguments and index in found and index in terms and index not in inside:
+        expandable = operation in ("add", "subtract") or (arguments and not keep_products)
+        if expandable and index in found and index in terms and index not in inside:
             forms = [_horner(fast, *expansion) for expansion in accurate_expansions(found[index])]
             new[index] = min([new[index], *forms], key=lambda form: _passes(fast, form))
     return fast, new[root]

@@ -22,8 +22,8 @@ class _Step(NamedTuple):
 class Program:
     """The steps that evaluate one expression. It keeps no arrays between calls."""
 
-    def __init__(self, graph: Graph, root: int) -> None:
-        graph, root = optimise(graph, root)
+    def __init__(self, graph: Graph, root: int, keep_products: bool) -> None:
+        graph, root = optimise(graph, root, keep_products)
         indices = graph.needed_by(root)
         slots = {index: slot for slot, index in enumerate(indices)}
         last_reader = {a: index for index in indices for a in graph.nodes[index].arguments}

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from types import CodeType
 from typing import Any
 
@@ -34,20 +35,27 @@ def binding(
     required = [p for p in plain if p.default is p.empty]
     named = [p for p in plain if p.name in variables]
     if all(p.name in variables for p in required):
-        if named or not (kinds := {p.kind for p in parameters}):
+        kinds = {p.kind for p in parameters}
+        if named or not parameters:
             positional = tuple(p.name for p in named if p.kind == p.POSITIONAL_ONLY)
             return positional, tuple(p.name for p in named if p.name not in positional)
         if inspect.Parameter.VAR_POSITIONAL in kinds:
             return variables, ()
         if inspect.Parameter.VAR_KEYWORD in kinds:
             return (), variables
+    if len(required) == len(variables) == 1 and not inspect.isfunction(function):
+        return variables, ()  # the x of a spline is not the coordinate
     return _by_position(key, [p.name for p in required or plain], variables), ()
 
 
 def _by_position(key: str, names: list[str], variables: tuple[str, ...]) -> tuple[str, ...]:
-    known = [(name, meant) for name, meant in zip(names, variables, strict=False) if name in _ALL_VARIABLES]
-    complete = len(names) == len(variables) and (len(names) == 1 or all(a == b for a, b in known))
-    if complete or (1 < len(names) < len(variables) and not known):
+    known = {i: name for i, name in enumerate(names) if name in _ALL_VARIABLES}
+    in_place = all(variables[i : i + 1] == (name,) for i, name in known.items())
+    just_space = len(names) == 2 and not known
+    space_and_time = len(names) == 3 and names[2].lower() in ("t", "time")
+    if in_place and (
+        len(names) == len(variables) or (len(names) < len(variables) and (just_space or space_and_time))
+    ):
         return variables[: len(names)]
     raise InputError(
         f"{key} is a callable of ({', '.join(names)}): name its parameters after the variables that it "
@@ -67,7 +75,9 @@ def identity(function: Callable[..., Any]) -> str:
     name = getattr(function, "__name__", type(function).__name__)
     if inspect.isfunction(function):
         parts += [function.__code__, *(function.__defaults__ or ())]
-        parts += inspect.getclosurevars(function).nonlocals.values()
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # not assigned yet
+                parts.append(cell.cell_contents)
         parts += [function.__globals__.get(used) for used in function.__code__.co_names]
     return f"<callable {name.strip('<>')} {hashlib.sha256(_content(tuple(parts))).hexdigest()[:12]}>"
 
