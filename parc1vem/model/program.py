@@ -13,7 +13,8 @@ from parc1vem.model.optimiser import optimise
 
 class _Step(NamedTuple):
     evaluate: Callable[..., Any]
-    arguments: tuple[int, ...]  # the slots read, and then the slot overwritten if there is one
+    arguments: tuple[int, ...]  # the slots read
+    overwritten: int | None  # the slot whose array takes the result
     result: int
     released: tuple[int, ...]  # the slots that nothing reads any more
     is_test: bool  # the result is boolean, and has to become 0.0 or 1.0
@@ -40,12 +41,12 @@ class Program:
             dead = [a for a in arguments if last_reader[a] == index and graph.nodes[a].arguments]
             # Values that depend on the same variables have the same shape.
             spare = [a for a in dead if graph.variables[a] == graph.variables[index]]
-            is_test = False
+            overwritten, is_test = None, False
             if isinstance(evaluate, np.ufunc):
                 is_test = not spare and evaluate(*[1.0] * len(arguments)).dtype == bool
-                arguments += tuple(spare[:1])
+                overwritten = slots[spare[0]] if spare else None
             read, released = tuple(slots[a] for a in arguments), tuple(slots[a] for a in dead)
-            self._steps.append(_Step(evaluate, read, slots[index], released, is_test))
+            self._steps.append(_Step(evaluate, read, overwritten, slots[index], released, is_test))
 
     def __call__(self, arrays: Mapping[str, Array]) -> Array:
         """A new array of at least one dimension, in the broadcast shape of the variables that are used."""
@@ -55,8 +56,11 @@ class Program:
             values[slot] = array if array.ndim else array.reshape(1)
         if not self._steps:
             return np.array(values[-1], ndmin=1)
-        for evaluate, arguments, result, released, is_test in self._steps:
-            value = evaluate(*[values[slot] for slot in arguments])
+        for evaluate, arguments, overwritten, result, released, is_test in self._steps:
+            operands = [values[slot] for slot in arguments]
+            value = (
+                evaluate(*operands) if overwritten is None else evaluate(*operands, out=values[overwritten])
+            )
             values[result] = value.astype(np.float64) if is_test else value
             for slot in released:
                 values[slot] = None
