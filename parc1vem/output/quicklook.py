@@ -33,7 +33,7 @@ def png(image: Array, frame: Frame, title: str) -> bytes:
 
     x_ticks = _ticks(frame.lower[0], frame.upper[0], columns, 110)
     y_ticks = _ticks(frame.lower[1], frame.upper[1], rows, 110)
-    u_ticks = _ticks(low, high, height, 60)
+    u_ticks = _ticks(low, high, height, 48)
     left = 44 + round(max(font.getlength(label) for _, label in y_ticks))
     top = _TOP + (height - rows) // 2
     bar = left + columns + _BAR_GAP

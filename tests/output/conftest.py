@@ -21,6 +21,8 @@ class Sample:
     )
     corners = np.array([[5, 0.1, 4.7, 0.5, 1.0]])
 
+    meta = {}
+
     def state(self, step):
         state = np.random.default_rng(step).uniform(-1, 1, (len(self.points) + 1, 3))
         state[-1, 1:] = 0
@@ -46,7 +48,9 @@ class Sample:
         for later in range(step + 1, last + 1):
             writer.record(self.row(later))
             if later % 2 == 0:
-                writer.save_checkpoint({"step": later}, [self.stream(later), self.stream(later + 100)])
+                writer.save_checkpoint(
+                    {"step": later, **self.meta}, [self.stream(later), self.stream(later + 100)]
+                )
                 writer.save_snapshot(later / 3, later, self.stream(later))
 
     def run(self, directory, mode="new", last=4, pfhub="1b"):

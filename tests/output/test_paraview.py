@@ -1,9 +1,14 @@
 """VTK's own readers read the results back."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+from parc1vem.output.vtu import export_vtu
 
 
 def check_grid(grid, sample, step):
@@ -30,3 +35,15 @@ def test_xdmf_after_the_directory_is_moved(sample, finished, tmp_path):
     for step, time in zip((0, 2, 4), times, strict=True):
         reader.UpdateTimeStep(time)
         check_grid(reader.GetOutputDataObject(0), sample, step)
+
+
+def test_vtu_export(sample, finished):
+    index = export_vtu(finished)
+    assert index == finished / "vtu/solution.pvd"
+    entries = ElementTree.parse(index).findall("Collection/DataSet")
+    for step, entry in zip((0, 2, 4), entries, strict=True):
+        assert float(entry.get("timestep")) == step / 3
+        reader = vtkXMLUnstructuredGridReader()
+        reader.SetFileName(str(index.parent / entry.get("file")))
+        reader.Update()
+        check_grid(reader.GetOutput(), sample, step)
