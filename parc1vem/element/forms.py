@@ -1,0 +1,85 @@
+"""The bilinear forms of the two schemes, as matrices (c, 3k, 3k) in the unknowns (u, ∂ₓu, ∂ᵧu)."""
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.element.geometry import Polygons, transposed
+from parc1vem.element.space import Space, dirichlet_gram, h1_projection
+
+# The improved scheme's constants.
+GRADIENT_WEIGHT = 0.3
+MASS_WEIGHT = 0.1
+HESSIAN_WEIGHT = 10.0
+CUBIC_CUTOFF = 1e-3
+
+# With these factors a rotation acts orthogonally on the monomials, so it cannot move the cut-off.
+_ROTATION_INVARIANT = np.sqrt([1, 1, 1, 1, 2, 1, 1, 3, 3, 1])
+
+
+def quadratic_form(operator: Array, gram: Array) -> Array:
+    """The matrix of (operator v)·gram (operator w)."""
+    return transposed(operator) @ (gram @ operator)
+
+
+def paper_forms(
+    cells: Polygons, space: Space, vertex_sizes: Array, weights: tuple[float, ...]
+) -> tuple[Array, Array, Array]:
+    """The paper's m, k and a, with h_ν (c, k) and the stabilisation weights (α₀, α₁, α₂)."""
+    h = cells.diameter[:, None, None]
+    l2, h1 = space.projection, h1_projection(cells, space)
+    rest_l2, rest_h1 = _remainder(cells, l2, vertex_sizes), _remainder(cells, h1, vertex_sizes)
+    stabilisation = transposed(rest_l2) @ rest_l2
+    hessian_gram = np.diag([4.0, 2.0, 4.0]) * cells.area[:, None, None] / h**4
+    return (
+        quadratic_form(l2, cells.gram) + weights[0] * h**2 * stabilisation,
+        quadratic_form(h1, dirichlet_gram(cells)) + weights[1] * transposed(rest_h1) @ rest_h1,
+        quadratic_form(l2[:, 3:], hessian_gram) + weights[2] / h**2 * stabilisation,
+    )
+
+
+def improved_forms(cells: Polygons, space: Space, hessian: Array) -> tuple[Array, Array]:
+    """The stabilisation in the improved scheme's m, and its whole a."""
+    area = cells.area[:, None, None]
+    lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
+    rest = _remainder(cells, space.projection, lengths)
+
+    cubics = _unknown_weights(lengths) * cells.monomial_unknowns(3) * _ROTATION_INVARIANT
+    squares, directions = np.linalg.eigh(transposed(cubics) @ cubics)
+    squares[squares < CUBIC_CUTOFF**2 * squares[:, -1:]] = np.inf
+    orthonormal = cubics @ (directions / np.sqrt(squares)[:, None])
+    beyond_cubics = rest - orthonormal @ (transposed(orthonormal) @ rest)
+
+    bending = HESSIAN_WEIGHT / area * (transposed(beyond_cubics) @ beyond_cubics)
+    for entry, count in enumerate((1, 2, 1)):
+        bending += quadratic_form(hessian[:, entry], count * cells.gram[:, :3, :3])
+    return MASS_WEIGHT * area * (transposed(rest) @ rest), bending
+
+
+def curvature_form(cells: Polygons, edges: Array) -> Array:
+    """The terms on the chosen `edges` (c, k) of a form that, over all edges, is ∫ ΔvΔw − ∇²v:∇²w.
+
+    On an edge from A to B its quadratic form is
+    (∂ₙv ∂ₜv)(B) − (∂ₙv ∂ₜv)(A) − 2 (∂ₙv(B) − ∂ₙv(A)) (v(B) − v(A)) / ℓ.
+    It cancels between neighbours and vanishes on straight walls.
+    """
+    c, k = edges.shape
+    normal, tangential = np.zeros((2, c, 2, k, k, 3))
+    edge = np.arange(k)
+    for end, sign in enumerate((-1, 1)):
+        vertex = (edge + end) % k
+        normal[:, end, edge, vertex, 1:] = sign * cells.normals * edges[..., None]
+        tangential[:, end, edge, vertex, 1:] = cells.tangents
+        tangential[:, :, edge, vertex, 0] = (-2 * sign / cells.lengths)[:, None]
+    form = transposed(normal.reshape(c, 2 * k, 3 * k)) @ tangential.reshape(c, 2 * k, 3 * k)
+    return (form + transposed(form)) / 2
+
+
+def _unknown_weights(lengths: Array) -> Array:
+    """One for each value and `lengths` (c, k) for each derivative, (c, 3k, 1)."""
+    return np.stack([np.ones_like(lengths), lengths, lengths], axis=-1).reshape(len(lengths), -1, 1)
+
+
+def _remainder(cells: Polygons, projection: Array, lengths: Array) -> Array:
+    """The unknowns of v less its projection, the derivatives times `lengths` (c, k), (c, 3k, 3k)."""
+    rest = np.eye(projection.shape[-1]) - cells.monomial_unknowns() @ projection
+    return _unknown_weights(lengths) * rest

@@ -1,0 +1,103 @@
+"""The geometry of a batch of polygons, and the scaled monomials on them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from parc1vem.arrays import Array, cross
+from parc1vem.element.quadrature import gauss_rule, polygon_rule
+
+EDGE_POINTS = 3
+"""Gauss points on each edge: enough for a cubic trace times a quadratic."""
+
+
+def transposed(matrices: Array) -> Array:
+    """Each matrix of a stack, transposed."""
+    return matrices.swapaxes(-1, -2)
+
+
+class Polygons:
+    """Counter-clockwise polygons with k vertices each, with coordinates taken from their centroids.
+
+    Edge i runs from vertex i to vertex i + 1. The monomials are 1, ξ, η, ξ², ξη, η², ξ³, ξ²η, ξη², η³,
+    where (ξ, η) is the position over the diameter.
+    """
+
+    def __init__(self, vertices: Array) -> None:
+        relative = vertices - vertices[:, :1]
+        ahead = np.roll(relative, -1, axis=1)
+        wedges = cross(relative, ahead)
+        self.area = wedges.sum(axis=1) / 2  # (c,)
+        centroid = np.einsum("ck,ckx->cx", wedges, relative + ahead) / (6 * self.area[:, None])
+        self.centroid = vertices[:, 0] + centroid  # (c, 2)
+        self.vertices = relative - centroid[:, None]  # (c, k, 2)
+        self.edges = ahead - relative  # (c, k, 2)
+        self.lengths = np.hypot(self.edges[..., 0], self.edges[..., 1])  # (c, k)
+        self.tangents = self.edges / self.lengths[..., None]
+        self.normals = np.stack([self.tangents[..., 1], -self.tangents[..., 0]], axis=-1)
+        x, y = relative[..., 0], relative[..., 1]
+        squares = (x[:, :, None] - x[:, None]) ** 2 + (y[:, :, None] - y[:, None]) ** 2
+        self.diameter = np.sqrt(squares.max(axis=(1, 2)))  # (c,)
+
+    def monomials(self, points: Array, degree: int = 2) -> Array:
+        """The monomials up to `degree` at `points` (c, p, 2), as (c, p, 3 or 6 or 10)."""
+        x, y = self._scaled(points)
+        columns = [np.ones_like(x), x, y]
+        if degree >= 2:
+            columns += [x * x, x * y, y * y]
+        if degree >= 3:
+            columns += [x * x * x, x * x * y, x * y * y, y * y * y]
+        return np.stack(columns, axis=-1)
+
+    def monomial_gradients(self, points: Array, degree: int = 2) -> Array:
+        """The gradients of the monomials up to `degree` at `points` (c, p, 2), as (c, p, 2, 6 or 10)."""
+        x, y = self._scaled(points)
+        zero, one = np.zeros_like(x), np.ones_like(x)
+        along_x = [zero, one, zero, 2 * x, y, zero]
+        along_y = [zero, zero, one, zero, x, 2 * y]
+        if degree >= 3:
+            along_x += [3 * x * x, 2 * x * y, y * y, zero]
+            along_y += [zero, x * x, 2 * x * y, 3 * y * y]
+        gradients = np.stack(along_x + along_y, axis=-1).reshape(*x.shape, 2, -1)
+        return gradients / self.diameter[:, None, None, None]
+
+    def monomial_unknowns(self, degree: int = 2) -> Array:
+        """The unknowns (u, ∂ₓu, ∂ᵧu at each vertex) of the monomials, (c, 3k, 6 or 10)."""
+        values = self.monomials(self.vertices, degree)[:, :, None]
+        unknowns = np.concatenate([values, self.monomial_gradients(self.vertices, degree)], axis=2)
+        return unknowns.reshape(len(self.area), -1, unknowns.shape[-1])
+
+    def along_edges(self, fractions: Array) -> Array:
+        """The points at the given fractions (g,) of each edge, (c, k·g, 2)."""
+        points = self.vertices[:, :, None] + fractions[:, None] * self.edges[:, :, None]
+        return points.reshape(len(self.area), -1, 2)
+
+    @cached_property
+    def edge_rule(self) -> tuple[Array, Array, Array]:
+        """The edges' Gauss points (c, k·g, 2), weights (c, k·g) and outward normals (c, k·g, 2)."""
+        nodes, weights = gauss_rule(EDGE_POINTS)
+        weights = (self.lengths[..., None] * weights).reshape(len(self.area), -1)
+        return self.along_edges(nodes), weights, np.repeat(self.normals, EDGE_POINTS, axis=1)
+
+    @cached_property
+    def rule(self) -> tuple[Array, Array]:
+        """Quadrature points (c, q, 2) and weights (c, q) of degree 4."""
+        return polygon_rule(self.vertices)
+
+    @cached_property
+    def basis(self) -> Array:
+        """The quadratic monomials at the quadrature points, (c, q, 6)."""
+        return self.monomials(self.rule[0])
+
+    @cached_property
+    def gram(self) -> Array:
+        """The integrals of products of quadratic monomials, (c, 6, 6)."""
+        return transposed(self.basis * self.rule[1][..., None]) @ self.basis
+
+    @cached_property
+    def inverse_linear_gram(self) -> Array:
+        """Takes moments against 1, ξ, η to the coefficients of the L² projection on linears, (c, 3, 3)."""
+        return np.linalg.inv(self.gram[:, :3, :3])
+
+    def _scaled(self, points: Array) -> tuple[Array, Array]:
+        return points[..., 0] / self.diameter[:, None], points[..., 1] / self.diameter[:, None]

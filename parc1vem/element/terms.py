@@ -1,0 +1,269 @@
+"""The terms of the equation that depend on u or on t, each with its exact Jacobian.
+
+A term takes the unknowns u (d, c) of a batch. Its residual is (d, c) and its Jacobian (c or 1, d, d).
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.element.element import Element, ImprovedElement, PaperElement
+from parc1vem.element.geometry import EDGE_POINTS, transposed
+from parc1vem.element.operators import CellMatrices, outer_products, weighted_products
+from parc1vem.element.sampling import Sampler, linear_moments
+from parc1vem.element.space import dirichlet_gram, gradient_projection, h1_projection
+from parc1vem.element.forms import quadratic_form
+from parc1vem.model import Model
+
+
+class Term(Protocol):
+    """One term of the weak form on one batch."""
+
+    def residual(self, t: float, u: Array) -> Array: ...
+
+    def jacobian(self, t: float, u: Array) -> Array: ...
+
+
+class Diffusion(Term, Protocol):
+    """The term that a scheme is built around, which also knows the scheme's energy."""
+
+    def energy(self, u: Array) -> float: ...
+
+
+class PaperDiffusion:
+    """The paper's r(u; v) = (3 m(u, u)/|E| − 1) k(u, v), times a constant mobility."""
+
+    def __init__(self, element: PaperElement, sampler: Sampler, model: Model) -> None:
+        self._sampler, self._model = sampler, model
+        self._mobility = model.mobility.constant
+        self._mean_square = CellMatrices(element.mass / element.cells.area[:, None, None])
+        self.dirichlet = CellMatrices(element.dirichlet)
+        gradient = h1_projection(element.cells, element.space)
+        self._gradient_square = CellMatrices(quadratic_form(gradient, dirichlet_gram(element.cells)))
+
+    def residual(self, t: float, u: Array) -> Array:
+        residual = self.dirichlet @ u
+        residual *= self._coefficient(u, self._mean_square @ u)
+        return residual
+
+    def jacobian(self, t: float, u: Array) -> Array:
+        weighted = self._mean_square @ u
+        jacobian = outer_products(self.dirichlet @ u, 6 * self._mobility * weighted)
+        jacobian += self._coefficient(u, weighted)[:, None, None] * self.dirichlet.stack
+        return jacobian
+
+    def energy(self, u: Array) -> float:
+        """∫ ψ(Πu) + κ |∇Π^∇u|² / 2."""
+        bulk = _integral(self._sampler, self._model.free_energy(u=self._sampler.values(u)))
+        return bulk + self._model.kappa / 2 * float(np.vdot(u, self._gradient_square @ u))
+
+    def _coefficient(self, u: Array, weighted: Array) -> Array:
+        return self._mobility * (3 * np.einsum("ic,ic->c", u, weighted) - 1)
+
+
+class ImprovedDiffusion:
+    """r(u; v) = −M ∫ f′(Πu) Lv, for a constant mobility M."""
+
+    def __init__(self, element: ImprovedElement, sampler: Sampler, model: Model) -> None:
+        self._sampler, self._model = sampler, model
+        self._slope = model.free_energy.derivative("u")
+        self._curvature = self._slope.derivative("u")
+        self._laplacian = CellMatrices(element.laplacian)
+        self._moments = CellMatrices(linear_moments(element))
+
+    def residual(self, t: float, u: Array) -> Array:
+        moments = self._moments @ self._slope(u=self._sampler.values(u))
+        moments *= -self._constant_mobility
+        return self._laplacian.transposed_times(moments)
+
+    def jacobian(self, t: float, u: Array) -> Array:
+        curvature = self._curvature(u=self._sampler.values(u))
+        tests = -self._constant_mobility * transposed(self._laplacian.stack)
+        if self._moments.shared:
+            tests = transposed(tests @ self._moments.stack)
+            return weighted_products(tests, curvature, self._sampler.trials())
+        return tests @ self._moment_derivative(curvature)
+
+    def energy(self, u: Array) -> float:
+        """∫ f(Πu) − κ Πu Lu / 2."""
+        values = self._sampler.values(u)
+        gradient = -float(np.vdot(self._moments @ values, self._laplacian @ u))
+        return _integral(self._sampler, self._model.free_energy(u=values)) + self._model.kappa / 2 * gradient
+
+    @property
+    def _constant_mobility(self) -> float:
+        assert self._model.mobility.constant is not None
+        return self._model.mobility.constant
+
+    def _moment_derivative(self, slopes: Array) -> Array:
+        """The derivative (c, 3, d) of the linear moments of a function of Πu that has these slopes (q, c)."""
+        products = weighted_products(transposed(self._moments.stack), slopes, self._sampler.basis.stack)
+        return products @ self._sampler.projection.stack
+
+
+class VariableDiffusion(ImprovedDiffusion):
+    """∫ M(u) ∇μ·∇v, as ∫ M ∇μ₁·Gv − ∮ M μ₁ ∂ₙv + κ M̄ n(u, v) on each cell.
+
+    μ₁ is the projection of f′(Πu) − κ Lu on linears, and M̄ the cell's mean mobility. On edges M is
+    taken from the trace of u, which neighbours share, so a constant μ drives no flux. For a constant
+    mobility this is exactly M (κ a + r). A negative mobility counts as zero.
+    """
+
+    def __init__(self, element: ImprovedElement, sampler: Sampler, model: Model) -> None:
+        super().__init__(element, sampler, model)
+        cells, space = element.cells, element.space
+        points, weights, _ = cells.edge_rule
+        gradient = gradient_projection(cells, space) / cells.diameter[:, None, None, None]
+        self._fit = CellMatrices(cells.inverse_linear_gram)
+        self._gradient = [CellMatrices(gradient[:, i]) for i in range(2)]
+        self._edge_values = CellMatrices(space.values)
+        self._edge_fluxes = CellMatrices(space.normal_derivatives * weights[..., None])
+        self._edge_linears = CellMatrices(cells.monomials(points, 1))
+        self._excess = CellMatrices(model.kappa * element.excess / cells.area[:, None, None])
+
+    def residual(self, t: float, u: Array) -> Array:
+        values = self._sampler.values(u)
+        potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
+        on_edges = self._mobility(self._edge_values @ u) * (self._edge_linears @ potential)
+        residual = mobility[0] * (self._excess @ u) - self._edge_fluxes.transposed_times(on_edges)
+        for i, gradient in enumerate(self._gradient):
+            residual += gradient.transposed_times(potential[1 + i] * mobility)
+        return residual
+
+    def jacobian(self, t: float, u: Array) -> Array:
+        values, traces = self._sampler.values(u), self._edge_values @ u
+        potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
+        fluxes = self._edge_fluxes.stack
+
+        by_potential = -weighted_products(fluxes, self._mobility(traces), self._edge_linears.stack)
+        by_mobility = np.zeros_like(by_potential)
+        by_mobility[..., 0] = (self._excess @ u).T
+        for i, gradient in enumerate(self._gradient):
+            by_potential[..., 1 + i] += gradient.transposed_times(mobility).T
+            by_mobility += potential[1 + i, :, None, None] * transposed(gradient.stack)
+
+        d_potential = self._fit.stack @ self._moment_derivative(self._curvature(u=values))
+        d_potential -= self._model.kappa * self._laplacian.stack
+        on_edges = self._mobility_slope(traces) * (self._edge_linears @ potential)
+        jacobian = by_potential @ d_potential
+        jacobian += by_mobility @ self._moment_derivative(self._mobility_slope(values))
+        jacobian -= weighted_products(fluxes, on_edges, self._edge_values.stack)
+        jacobian += mobility[0, :, None, None] * self._excess.stack
+        return jacobian
+
+    def _potential(self, u: Array, values: Array) -> Array:
+        return self._fit @ (self._moments @ self._slope(u=values)) - self._model.kappa * (self._laplacian @ u)
+
+    def _mobility(self, values: Array) -> Array:
+        return np.maximum(self._model.mobility(u=values), 0.0)
+
+    def _mobility_slope(self, values: Array) -> Array:
+        mobility = self._model.mobility
+        return np.where(mobility(u=values) > 0, mobility.derivative("u")(u=values), 0.0)
+
+
+class WallFlux:
+    """∮ M f′(u) ∂ₙv over curved walls, where ∂ₙv is not quite zero. It keeps a uniform state uniform."""
+
+    def __init__(self, element: Element, model: Model) -> None:
+        weights = element.cells.edge_rule[1] * np.repeat(element.walls, EDGE_POINTS, axis=1)
+        self._mobility, self._slope = model.mobility, model.free_energy.derivative("u")
+        self._values = CellMatrices(element.space.values)
+        self._fluxes = CellMatrices(element.space.normal_derivatives * weights[..., None])
+        self._on_wall = weights.T > 0
+
+    def residual(self, t: float, u: Array) -> Array:
+        traces = self._values @ u
+        flux = np.maximum(self._mobility(u=traces), 0.0) * self._slope(u=traces)
+        return self._fluxes.transposed_times(np.where(self._on_wall, flux, 0.0))
+
+    def jacobian(self, t: float, u: Array) -> Array:
+        traces = self._values @ u
+        mobility = self._mobility(u=traces)
+        slope = mobility * self._slope.derivative("u")(u=traces)
+        slope += self._mobility.derivative("u")(u=traces) * self._slope(u=traces)
+        slope = np.where(self._on_wall & (mobility > 0), slope, 0.0)
+        return weighted_products(self._fluxes.stack, slope, self._values.stack)
+
+
+class Advection:
+    """∫ (w·∇u) v = −∫ u w·∇v for a velocity w without divergence, tangent to the walls.
+
+    With ū and v̄ the cell means, it is −∫ (Πu − ū) w·Gv − ū ∮ (v − v̄) w·n. That conserves mass
+    exactly, and leaves a uniform state alone because neighbours share the edge terms.
+    """
+
+    def __init__(self, element: Element, sampler: Sampler, model: Model) -> None:
+        cells, space = element.cells, element.space
+        points, weights, normals = cells.edge_rule
+        mean = cells.gram[:, :1] @ space.projection / cells.area[:, None, None]
+        gradient = gradient_projection(cells, space)
+        self._sampler, self._velocity = sampler, model.velocity
+        self._mean = CellMatrices(mean)
+        self._moments = CellMatrices(linear_moments(element))
+        self._gradient = [CellMatrices(gradient[:, i]) for i in range(2)]
+        self._edge_tests = CellMatrices(space.values - mean)
+        self._edge_points = sampler.positions(points)
+        self._edge_normals = (
+            normals * (weights * ~np.repeat(element.walls, EDGE_POINTS, axis=1))[..., None]
+        ).T
+        self._steady = all("t" not in component.variables for component in model.velocity)
+        self._time: float | None = None
+
+    def residual(self, t: float, u: Array) -> Array:
+        self._sample_velocity(t)
+        mean = self._mean @ u
+        deviation = self._sampler.values(u) - mean
+        residual = -mean * self._outflow
+        for gradient, component in zip(self._gradient, self._components, strict=True):
+            residual -= gradient.transposed_times(self._moments @ (component * deviation))
+        return residual
+
+    def jacobian(self, t: float, u: Array) -> Array:
+        self._sample_velocity(t)
+        deviations = self._sampler.trials() - self._mean.stack
+        jacobian = -self._outflow.T[..., None] * self._mean.stack
+        for gradient, component in zip(self._gradient, self._components, strict=True):
+            tests = transposed(self._moments.stack) @ gradient.stack
+            jacobian -= weighted_products(tests, component, deviations)
+        return jacobian
+
+    def _sample_velocity(self, t: float) -> None:
+        if self._time is not None and (self._steady or t == self._time):
+            return
+        self._components = [w(t=t, **self._sampler.points) for w in self._velocity]
+        x, y = (w(t=t, **self._edge_points) for w in self._velocity)
+        self._outflow = self._edge_tests.transposed_times(
+            x * self._edge_normals[0] + y * self._edge_normals[1]
+        )
+        self._time = t
+
+
+class Source:
+    """−∫ s(x, y, t, Πu) Πv."""
+
+    def __init__(self, sampler: Sampler, model: Model) -> None:
+        self._sampler, self._source = sampler, model.source
+        self._saved: tuple[float, Array] | None = None
+
+    def residual(self, t: float, u: Array) -> Array:
+        sampler = self._sampler
+        if "u" in self._source.variables:
+            return -sampler.load(self._source(t=t, u=sampler.values(u), **sampler.points))
+        if self._saved is None or (self._saved[0] != t and "t" in self._source.variables):
+            self._saved = t, -sampler.load(self._source(t=t, **sampler.points))
+        return self._saved[1]
+
+    def jacobian(self, t: float, u: Array) -> Array:
+        sampler = self._sampler
+        if "u" not in self._source.variables:
+            return np.zeros((1, len(u), len(u)))
+        slopes = self._source.derivative("u")(t=t, u=sampler.values(u), **sampler.points)
+        trials = sampler.trials()
+        return weighted_products(trials, -sampler.weights * slopes, trials)
+
+
+def _integral(sampler: Sampler, values: Array) -> float:
+    weights = sampler.weights
+    return float((weights.T @ values).sum() if weights.shape[1] == 1 else np.vdot(weights, values))

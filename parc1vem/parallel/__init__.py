@@ -1,0 +1,1 @@
+"""Partition, own and ghost vertices, and assembly into PETSc Mat and Vec."""

@@ -1,0 +1,114 @@
+"""Owned and ghost nodes: rank 0 numbers them and sends each rank its part of the domain."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from parc1vem.arrays import Array, offsets_from
+from parc1vem.mesh.domain import Domain
+from parc1vem.mesh.polygons import half_edge_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One rank's cells and nodes.
+
+    A node has three numbers. Its *natural* one, from `Domain`, does not depend on the partition. Its
+    *global* one is its block row in PETSc. Its *local* one counts the owned nodes, then the ghosts.
+
+    Attributes:
+        domain: this rank's cells.
+        ownership: rank r owns the global numbers from `ownership[r]` up to `ownership[r + 1]`.
+        natural_numbers, global_numbers: by local number.
+        slab: the global numbers for this rank's equal share of the natural ones.
+        n_pieces: the connected pieces of the whole domain.
+    """
+
+    domain: Domain
+    ownership: Array
+    n_owned: int
+    natural_numbers: Array
+    global_numbers: Array
+    slab: Array
+    n_pieces: int
+
+    @property
+    def ghost_nodes(self) -> Array:
+        """The global numbers of the nodes that this rank uses and others own."""
+        return self.global_numbers[self.n_owned :]
+
+    def local_numbering(self) -> "LocalNumbering":
+        """A map from natural numbers to local ones."""
+        return LocalNumbering(self.natural_numbers)
+
+    def at_owned_nodes(self, values: Array, at_corners: Array | float) -> Array:
+        """Values given for the domain's points, (n_points, ...), by owned node; singular corners get their own."""
+        result = np.empty((len(self.natural_numbers), *values.shape[1:]), dtype=values.dtype)
+        result[:] = at_corners
+        result[self.local_numbering()(self.domain.nodes)] = values
+        return result[: self.n_owned].copy()
+
+
+class LocalNumbering:
+    """Finds the local numbers of nodes from their natural ones."""
+
+    def __init__(self, natural_numbers: Array) -> None:
+        self._order = np.argsort(natural_numbers)
+        self._sorted = natural_numbers[self._order]
+
+    def __call__(self, natural_numbers: Array) -> Array:
+        return self._order[np.searchsorted(self._sorted, natural_numbers)]
+
+
+def distribute(comm: MPI.Comm, parts: Iterator[Layout] | None) -> Layout:
+    """Send out the `parts`, which only rank 0 has, one at a time."""
+    if parts is None:
+        return comm.recv(source=0)
+    own = next(parts)
+    for rank, part in enumerate(parts, start=1):
+        comm.send(part, dest=rank)
+    return own
+
+
+def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layout]:
+    """The layout of each rank in turn. A node belongs to the lowest rank that uses it."""
+    mesh, corners = domain.mesh, domain.corners
+    n_natural = mesh.n_points + len(corners)
+    used = np.concatenate([domain.nodes[mesh.connectivity], mesh.n_points + corners.owners])
+    users = cell_ranks[np.concatenate([half_edge_cells(mesh), corners.cells])]
+    # Of repeated indices the last assignment stands. Periodic images stay without an owner.
+    descending = np.argsort(users.astype(np.min_scalar_type(size)), kind="stable")[::-1]
+    owners = np.full(n_natural, size)
+    owners[used[descending]] = users[descending]
+    del used, users, descending
+
+    ownership = offsets_from(np.bincount(owners, minlength=size)[:size])
+    natural_numbers = _sweep_order(domain, owners)[: ownership[-1]]
+    numbers = np.empty(n_natural, dtype=np.int64)
+    numbers[natural_numbers] = np.arange(ownership[-1])
+    numbers[: mesh.n_points] = numbers[domain.nodes]
+
+    last_node = np.maximum.reduceat(numbers[mesh.connectivity], mesh.offsets[:-1])
+    cells = np.lexsort((last_node, cell_ranks))
+    first_cell = offsets_from(np.bincount(cell_ranks, minlength=size))
+    n_pieces = int(domain.pieces.max()) + 1
+    for rank, slab in enumerate(np.array_split(numbers, size)):
+        part = domain.restrict(cells[first_cell[rank] : first_cell[rank + 1]])
+        touched = numbers[np.concatenate([part.nodes, mesh.n_points + part.corners.owners])]
+        start, stop = ownership[rank : rank + 2]
+        ghosts = np.unique(touched[(touched < start) | (touched >= stop)])
+        local = np.concatenate([np.arange(start, stop), ghosts])
+        yield Layout(part, ownership, int(stop - start), natural_numbers[local], local, slab.copy(), n_pieces)
+
+
+def _sweep_order(domain: Domain, owners: Array) -> Array:
+    """The nodes by owner, then in rows across the domain, with the singular corners last.
+
+    Neighbours are then close in memory, and an incomplete factorisation sweeps in a useful order.
+    """
+    x, y = (domain.mesh.points - domain.mesh.points.min(axis=0)).T
+    spacing = np.sqrt(domain.mesh.area / domain.mesh.n_cells)
+    last = np.full(len(domain.corners), np.inf)
+    return np.lexsort((np.append(x, last), np.append(np.floor(y / spacing + 0.5), last), owners))
