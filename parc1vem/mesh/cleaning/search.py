@@ -1,0 +1,56 @@
+"""Searches in graphs and in the plane, done by compiled libraries."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parc1vem.arrays import Array, ranges
+from parc1vem.mesh.cleaning.draft import Draft
+
+BATCH = 20_000  # shapely geometries made or queried at a time
+
+
+def components(n_nodes: int, a: Array, b: Array) -> Array:
+    """A label for each node (n_nodes,), shared by the nodes that the links from `a` to `b` connect."""
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(n_nodes, n_nodes))
+    return connected_components(links, directed=False)[1]
+
+
+def meeting_boxes(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
+    """Batches of positions (i, j) of boxes that meet. A box is two opposite corners: (n, 2, 2)."""
+    import shapely
+
+    tree = shapely.STRtree(shapely.linestrings(second))
+    for start in range(0, len(first), BATCH):
+        i, j = tree.query(shapely.linestrings(first[start : start + BATCH]))
+        yield i + start, j
+
+
+def rings(draft: Draft, cells: Array) -> Array:
+    """The given cells as shapely rings, (n,)."""
+    import shapely
+
+    sizes = draft.offsets[cells + 1] - draft.offsets[cells]
+    corners = draft.points[draft.connectivity[ranges(draft.offsets[cells], sizes)]]
+    return shapely.linearrings(corners, indices=np.repeat(np.arange(len(cells)), sizes))
+
+
+def cells_near(draft: Draft, points: Array) -> Array:
+    """A superset of the cells that hold any of the points (n, 2), from a table of counts on a grid."""
+    n_bins = int(np.clip(np.sqrt(len(draft.offsets)), 2, 2048))
+    low, high, bins = [], [], []
+    for axis in range(2):
+        walls = np.sort(points[:, axis])[:: len(points) // n_bins + 1]
+        corners = np.ascontiguousarray(draft.points[:, axis])[draft.connectivity]
+        low.append(np.searchsorted(walls, np.minimum.reduceat(corners, draft.offsets[:-1])))
+        high.append(np.searchsorted(walls, np.maximum.reduceat(corners, draft.offsets[:-1])) + 1)
+        bins.append(np.searchsorted(walls, points[:, axis]) + 1)
+    below = np.zeros((n_bins + 3, n_bins + 3), dtype=np.int64)
+    below[bins[0], bins[1]] = 1
+    below = below.cumsum(axis=0).cumsum(axis=1)
+    return np.flatnonzero(
+        below[high[0], high[1]] - below[low[0], high[1]] - below[high[0], low[1]] + below[low[0], low[1]]
+    )

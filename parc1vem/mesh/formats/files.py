@@ -1,0 +1,64 @@
+"""Read and write a mesh file of any format."""
+
+import contextlib
+import os
+import uuid
+from pathlib import Path
+
+import numpy as np
+
+from parc1vem.errors import InputError, OutputError
+from parc1vem.mesh.cleaning.draft import Draft
+from parc1vem.mesh.cleaning.pipeline import clean
+from parc1vem.mesh.cleaning.raw import draft_from
+from parc1vem.mesh.formats.registry import reader_for, writer_for
+from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.polygons import Mesh
+
+
+def read_mesh_file(path: str | os.PathLike[str], *, weld: bool = True) -> Mesh:
+    """Read, repair and check a mesh. `Mesh.repairs` says what was changed.
+
+    Args:
+        path: a file in one of the formats of docs/mesh-files.md.
+        weld: whether to join cells that touch without sharing vertices. Switch it off to keep slits.
+
+    Raises:
+        InputError: naming the file, and the cell or line at fault.
+    """
+    try:
+        # A damaged file can hold any bit pattern; what overflows is refused by the checks that follow.
+        with np.errstate(all="ignore"):
+            return clean(_draft(Path(path)), weld=weld)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read this mesh") from None
+
+
+def _draft(path: Path) -> Draft:
+    source = Source.open(path)
+    return draft_from(reader_for(source)(source))
+
+
+def write_mesh_file(mesh: Mesh, path: str | os.PathLike[str]) -> None:
+    """Save a mesh at full precision, in the format of the extension. The file appears whole or not at all.
+
+    Raises:
+        InputError: if the extension is unknown, or the format cannot hold these cells.
+        OutputError: if the file cannot be written.
+    """
+    target = Path(path)
+    partial = target.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        write = writer_for(target)
+        with open(partial, "wb") as file:
+            write(mesh, file)
+        os.replace(partial, target)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise OutputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,96 @@
+"""MATLAB .mat files: which variables hold the mesh, and how they are laid out."""
+
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.errors import InputError
+from parc1vem.mesh.cleaning.raw import Cells, RawMesh
+from parc1vem.mesh.formats import matlab5, matlab73
+from parc1vem.mesh.formats.matlab_values import Value, Variables
+from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.polygons import Mesh
+
+# In lower case and in order of preference.
+_POINT_NAMES = ("node", "nodes", "vertices", "coord", "coords", "coordinates", "points", "p")
+_CELL_NAMES = ("element", "elements", "elem", "elems", "connectivity", "cells", "faces", "t")
+_MAX_DEPTH = 3
+
+
+def recognises(source: Source) -> bool:
+    """Whether the file starts with MATLAB's signature."""
+    return source.data.startswith(b"MATLAB ")
+
+
+def read(source: Source) -> RawMesh:
+    """The one mesh among the variables, or among the fields of a struct such as lymph's `region`."""
+    if source.data[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return _only_mesh(matlab5.variables(source.data))
+    if source.data[124:128] in (b"\0\2IM", b"\2\0MI"):
+        with matlab73.opened(source.data) as variables:
+            return _only_mesh(variables)
+    raise InputError("this is not a whole MATLAB file of version 5 to 7.3: in MATLAB or Octave, use save -v7")
+
+
+def _only_mesh(variables: Variables) -> RawMesh:
+    found = _meshes(variables, "", _MAX_DEPTH)
+    if len(found) > 1:
+        raise InputError(f"the file holds several meshes ({', '.join(found)}): save one by itself")
+    if not found:
+        raise InputError(
+            "expected the variables Node and Element, node and elem, or vertices and elements, or a struct "
+            f"with coord and connectivity; found {', '.join(map(repr, list(variables)[:20])) or 'none'}"
+        )
+    return next(iter(found.values()))
+
+
+def _meshes(variables: Variables, prefix: str, depth: int) -> dict[str, RawMesh]:
+    """The meshes by the name of their cells: those at this level, or else those in structs."""
+    point_names, cell_names = (
+        [name for wanted in names for name in variables if name.lower() == wanted]
+        for names in (_POINT_NAMES, _CELL_NAMES)
+    )
+    for point_name in point_names:
+        points = variables[point_name]()
+        if not isinstance(points, np.ndarray) or min(points.shape) not in (2, 3):
+            continue
+        for cell_name in cell_names:
+            if raw := _mesh(points, variables[cell_name](), cell_name):
+                return {prefix + cell_name: raw}
+    found: dict[str, RawMesh] = {}
+    for name, load in variables.items() if depth else ():
+        if isinstance(fields := _struct(load), dict):
+            found |= _meshes(fields, f"{prefix}{name}.", depth - 1)
+    return found
+
+
+def _struct(load: Callable[[], Value]) -> Value:
+    """A variable that may have nothing to do with the mesh, so that its faults do not matter."""
+    try:
+        return load()
+    except InputError:
+        return None
+
+
+def _mesh(points: Array, cells: Value, cell_name: str) -> RawMesh | None:
+    """Points are rows, or else points and cells are both columns. Short rows end in NaN or 0."""
+    in_columns = points.shape[1] > 3 or points.shape == (2, 3)
+    points = points.T if in_columns else points
+    if isinstance(cells, Cells):
+        return RawMesh(points, cells, 1)
+    if not isinstance(cells, np.ndarray) or max(cells.shape) < 3 or not cells.size:
+        return None
+    table = cells.T if in_columns else cells
+    if in_columns and cell_name == "t" and table.shape[1] in (4, 7):
+        table = table[:, :-1]  # the PDE Toolbox appends the subdomain
+    corners = 3 if cell_name == "t" and table.shape[1] == 6 else None
+    padding = np.logical_and.accumulate((np.isnan(table) | (table == 0))[:, ::-1], axis=1)[:, ::-1]
+    padding[:, :3] = False
+    return RawMesh(points, Cells.ragged(table[~padding], (~padding).sum(axis=1), corners, 1), 1)
+
+
+def write(mesh: Mesh, file: BinaryIO) -> None:
+    """As `node` and the cell array `elem`."""
+    file.writelines(matlab5.encoded(mesh))
