@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 
 from parc1vem.arrays import Array
+from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output import hdf5, meshfile
 from parc1vem.output.jsontext import exact_json
@@ -32,6 +33,8 @@ class Checkpoint:
             self.corners = meshfile.read_corners(file["mesh"])
             self.n_states = len(file["states"])
             self.history_rows = int(file.attrs["history_rows"])
+            self._n_rows = len(file["mesh/points"]) + len(self.corners)
+            self._checksums = [file[f"states/{number}"].attrs["crc32"] for number in range(self.n_states)]
             for dataset in (*file["mesh"].values(), *file["states"].values()):
                 hdf5.verify(dataset)
 
@@ -42,9 +45,15 @@ class Checkpoint:
 
     def state(self, index: int) -> Iterator[Array]:
         """A state, (n_points + k, 3), in blocks of rows. Read it before the next checkpoint is saved."""
-        name = str(range(self.n_states)[index])
-        with hdf5.reading(self._path, _ADVICE) as file:
-            yield from hdf5.read_stream(file["states"][name])
+        number = range(self.n_states)[index]
+        for start in range(0, self._n_rows, hdf5.BLOCK_ROWS):
+            # Closed between blocks: HDF5 crashes at exit if an abandoned stream still has its file open.
+            with hdf5.reading(self._path, _ADVICE) as file:
+                dataset = file[f"states/{number}"]
+                if dataset.attrs["crc32"] != self._checksums[number]:
+                    raise InputError(f"{self._path} was replaced while it was being read.")
+                block = dataset[start : start + hdf5.BLOCK_ROWS]
+            yield block
 
 
 def write_checkpoint(

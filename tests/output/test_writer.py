@@ -211,3 +211,20 @@ def test_a_run_imports_no_heavy_package():
         "print(*{'matplotlib', 'scipy', 'meshio', 'mpi4py', 'petsc4py'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_an_abandoned_stream_does_not_crash_the_exit(finished):
+    code = (
+        "import sys, threading, time; from parc1vem.output.writer import RunWriter; "
+        "stream = RunWriter(sys.argv[1], 'resume').checkpoint.state(0); next(stream); "
+        "threading.Thread(target=lambda kept=stream: time.sleep(99), daemon=True).start()"
+    )
+    assert subprocess.run([sys.executable, "-c", code, finished]).returncode == 0
+
+
+def test_a_replaced_checkpoint_is_not_read_as_the_old_one(sample, finished):
+    writer = RunWriter(finished, "resume")
+    sample.advance(writer, 6)
+    writer.close()
+    with pytest.raises(InputError, match="replaced"):
+        next(writer.checkpoint.state(0))
