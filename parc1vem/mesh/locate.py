@@ -87,7 +87,7 @@ class CellLocator:
         return tails - origins, heads - origins, offsets_from(sizes)[:-1]
 
     def _encloses(self, points: Array, cells: Array) -> Array:
-        """Whether a ray along x from each of the points (m, 2) crosses its cell's edges an odd number of times."""
+        """Whether a ray along x from each of the points (m, 2) crosses an odd number of its cell's edges."""
         tails, heads, starts = self._edges_from(points, cells)
         rises = heads[:, 1] > 0
         crosses = ((tails[:, 1] > 0) != rises) & ((cross(tails, heads) > 0) == rises)
@@ -127,7 +127,7 @@ class _BoxTree:
             )
 
     def near(self, points: Array, reach: Array | None = None) -> Iterator[tuple[Array, Array]]:
-        """Batches of the numbers of points (m, 2) and of the boxes that hold them, or are within `reach` (m,)."""
+        """In batches, the numbers of points (m, 2) and of boxes around them or within `reach` (m,)."""
         xs, ys = np.ascontiguousarray(points.T)
         pending = [(0, np.arange(len(points)), np.zeros(len(points), dtype=np.int64))]
         while pending:

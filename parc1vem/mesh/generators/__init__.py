@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from parc1vem.case.settings import MeshSettings
+from parc1vem.errors import InputError
 from parc1vem.mesh.generators.domain import read_domain
 from parc1vem.mesh.generators.grid import tensor_grid
 from parc1vem.mesh.polygons import Mesh
@@ -16,6 +17,8 @@ def generate(settings: MeshSettings) -> Mesh:
     Raises:
         InputError: if the domain or the cell size cannot be meshed.
     """
+    if settings.kind is None:
+        raise InputError("mesh.kind: it is needed to generate a mesh")
     domain = read_domain(settings)
     if settings.kind == "quad":
         mesh = tensor_grid(domain)

@@ -7,14 +7,13 @@ from scipy.spatial import cKDTree
 from parc1vem.arrays import Array, offsets_from
 from parc1vem.mesh.generators.cells import keep_half_edges
 from parc1vem.mesh.generators.delaunay import voronoi_cells
-from parc1vem.mesh.generators.lloyd import far_guards
 from parc1vem.mesh.generators.region import Region, UnsoundMesh
 from parc1vem.mesh.polygons import Mesh, cell_sizes, half_edge_cells, next_half_edges
 
 
 def clipped_cells(seeds: Array, region: Region) -> Mesh:
     """A conforming mesh of `region.polygon` with a cell for each seed (m, 2). It has unused points."""
-    diagram = voronoi_cells(seeds, far_guards(region))
+    diagram = voronoi_cells(seeds, region.frame)
     near = region.depth(seeds, 3) < 3 * region.size(seeds)
     is_near = near[half_edge_cells(diagram)]
     ends = np.column_stack(

@@ -94,7 +94,7 @@ def read_domain(settings: MeshSettings) -> Domain:
         outline = _ring("mesh.size", box.tolist())
     else:
         outline = _ring("mesh.outline", settings.outline)
-    holes = [_ring(f"mesh.holes (hole {i})", hole) for i, hole in enumerate(settings.holes, start=1)]
+    holes = [_ring(f"mesh.holes[{i}]", hole) for i, hole in enumerate(settings.holes)]
 
     periodic = tuple(axis for axis, name in enumerate("xy") if name in settings.periodic)
     if periodic and not (len(outline.points) == 4 and outline.is_rectilinear):

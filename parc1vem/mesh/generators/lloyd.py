@@ -20,7 +20,7 @@ def relaxed_seeds(region: Region, rng: np.random.Generator) -> Array:
     seeds = _with_count(seeds, region.count - len(pinned), region, rng)
 
     band, frame = boundary_band(seeds, region)
-    others = np.concatenate([seeds[frame], pinned, far_guards(region)])
+    others = np.concatenate([seeds[frame], pinned, region.frame])
     moving = seeds[band]
     patches = _Patches(region)
     for _ in range(relaxation_steps(len(band)) if len(band) else 0):
@@ -35,11 +35,6 @@ def relaxed_seeds(region: Region, rng: np.random.Generator) -> Array:
     return np.concatenate([seeds, pinned])
 
 
-def far_guards(region: Region) -> Array:
-    """Points (4, 2) that bound the cells of all seeds, and whose own cells miss the region."""
-    return region.guards[:4]
-
-
 def _corner_pairs(region: Region) -> Array:
     """Two seeds at each isolated re-entrant corner, so that two convex cells meet there, (m, 2)."""
     curves = region.curves
@@ -50,9 +45,10 @@ def _corner_pairs(region: Region) -> Array:
     roomy = np.minimum(curves.length, curves.length[curves.following]) > 1.4 * size
     chosen = (turn < -0.2) & roomy
     # The pair is slightly askew: an edge exactly through the corner would make the clipping degenerate.
-    angle = np.arctan2(after[chosen, 1], after[chosen, 0])[:, None] + np.outer(
-        np.pi - turn[chosen], [0.25, 0.75]
-    )
+    # At the tip of a crack it is also turned, so that the edge meets a bank and does not run beside it.
+    opening = np.pi - turn[chosen]
+    start = np.arctan2(after[chosen, 1], after[chosen, 0]) + np.maximum(0.35 - np.pi + opening / 2, 0)
+    angle = start[:, None] + np.outer(opening, [0.25, 0.75])
     arms = np.stack([np.cos(angle), np.sin(angle)], axis=2) * np.array([[0.6], [0.61]])
     pairs = curves.end[chosen, None] + size[chosen, None, None] * arms
     seeds = pairs.reshape(-1, 2)
@@ -109,7 +105,11 @@ def _targets(seeds: Array, size: Array, others: Array, region: Region, patches: 
     near = np.flatnonzero(region.depth(seeds, 2) < 2 * size)
     if len(near):
         cut, parts = patches.clip(shapely.convex_hull(shapes(cells, near)))
-        targets[near[cut]] = shapely.get_coordinates(shapely.centroid(parts))
+        # What a cell reaches beyond a slot is not its own, and must not draw its seed towards the slot.
+        parts, which = shapely.get_parts(parts, return_index=True)
+        owner = near[cut][which]
+        own = shapely.contains_xy(parts, *seeds[owner].T)
+        targets[owner[own]] = shapely.get_coordinates(shapely.centroid(parts[own]))
     if not region.size.is_uniform:
         # To first order the density shifts the centroid by its logarithmic gradient times size²/12.
         for axis, unit in enumerate(np.eye(2)):

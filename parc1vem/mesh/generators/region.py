@@ -31,7 +31,8 @@ class Region:
         samples: the boundary, in segments of at most half the local size.
         outline: the boundary, with each straight side as one segment.
         polygon: the region inside `outline`.
-        guards: points outside the region that keep Delaunay triangulations bounded and regular, (m, 2).
+        frame: points that surround the region, so far off that their Voronoi cells miss it, (4, 2).
+        guards: the frame and the centres of circular holes, whose many cocircular nodes slow Qhull, (m, 2).
     """
 
     def __init__(self, domain: Domain, resolution: Resolution) -> None:
@@ -57,9 +58,9 @@ class Region:
         self.outline = Polyline(self.curves, self.samples.piece[needed], self.samples.t[needed])
         self.polygon = self.outline.polygon()
 
-        frame = (0.5 + np.array([[-2.0, -2.1], [2.2, -2.0], [2.0, 2.3], [-2.1, 2.0]])) / h
+        self.frame = (0.5 + np.array([[-2.0, -2.1], [2.2, -2.0], [2.0, 2.3], [-2.1, 2.0]])) / h
         self.guards = np.concatenate(
-            [frame, self.curves.start[(self.curves.radius > 0) & (self.curves.ring > 0)]]
+            [self.frame, self.curves.start[(self.curves.radius > 0) & (self.curves.ring > 0)]]
         )
         self._dense = cKDTree(np.concatenate([self.samples.points, self.samples.middles]))
         self._segments = shapely.STRtree(self.samples.segments())

@@ -33,7 +33,7 @@ class Resolution:
 
 
 class SizeField:
-    """The largest function of slope `GROWTH` that is at most 1, and at most `sizes` (m,) at `points` (m, 2)."""
+    """The largest function of slope `GROWTH` that exceeds neither 1 nor `sizes` (m,) at `points` (m, 2)."""
 
     def __init__(self, points: Array, sizes: Array) -> None:
         # Among details of nearly one size, only the nearest matters.

@@ -29,7 +29,7 @@ def triangle_mesh(region: Region, rng: np.random.Generator) -> Mesh:
     for step in range(steps):
         line, points, triangles = _conform(region, line, np.concatenate([moving, fixed]))
         moving = _smooth(region, points, triangles, len(moving))
-        if step % 3 == 2 and step < steps - 3:
+        if step % 2 and step < steps - 2:
             moving = _mend(region, points, triangles, len(moving))
 
     _, points, triangles = _conform(region, line, np.concatenate([moving, np.delete(inner, band, axis=0)]))
@@ -81,7 +81,7 @@ def _conform(region: Region, line: Polyline, inner: Array) -> tuple[Polyline, Ar
     Returns:
         The polyline, the points with `inner` first and the nodes next, and the triangles in the region.
     """
-    for _ in range(40):
+    for attempt in range(40):
         points = np.concatenate([inner, line.points, region.guards])
         triangles = triangulate(points)
         nodes = triangles - len(inner)
@@ -97,19 +97,29 @@ def _conform(region: Region, line: Polyline, inner: Array) -> tuple[Polyline, Ar
             return line, points, np.delete(triangles, unsure[~inside], axis=0)
         if len(line.t) > 8 * len(region.samples.t):
             break
-        line = _match_seams(region, line.split(missing, _facing_fractions(line, missing, points)))
+        line = _match_seams(region, _face_intruders(line, missing, inner, may_slide=attempt < 3))
     raise UnsoundMesh
 
 
-def _facing_fractions(line: Polyline, segments: Array, points: Array) -> Array:
-    """How far along each segment the point that intrudes on it most lies.
+def _face_intruders(line: Polyline, segments: Array, inner: Array, may_slide: bool) -> Polyline:
+    """The polyline with a node opposite the point that intrudes most on each of the `segments`.
 
-    Splitting there lines up the nodes on the two banks of a thin slot, however thin it is.
+    This lines up the nodes on the two banks of a slot, however thin it is. Where a new node would leave a
+    short segment, an old one slides there instead, on the later bank only so that the two never chase.
     """
-    tail, head = line.points[segments], line.points[line.following[segments]]
-    intruder = points[cKDTree(points).query((tail + head) / 2)[1]]
-    fraction = ((intruder - tail) * (head - tail)).sum(axis=1) / ((head - tail) ** 2).sum(axis=1)
-    return np.where(np.abs(fraction - 0.5) < 0.499, fraction, 0.5)
+    points = np.concatenate([line.points, inner])
+    tail, head = points[segments], points[line.following[segments]]
+    intruder = cKDTree(points).query((tail + head) / 2)[1]
+    fraction = ((points[intruder] - tail) * (head - tail)).sum(axis=1) / ((head - tail) ** 2).sum(axis=1)
+    fraction = np.where(np.abs(fraction - 0.5) < 0.49999, fraction, 0.5)
+    nearer = np.where(fraction < 0.5, segments, line.following[segments])
+    slides = (np.abs(fraction - 0.5) > 0.15) & (line.t[nearer] > 0) & (intruder < segments)
+    slides &= line.curves.radius[line.piece[segments]] == 0
+    if not (may_slide and slides.any()):
+        return line.split(segments, fraction)
+    t = line.t.copy()
+    t[nearer[slides]] = (line.t[segments] + fraction * line.spans[segments])[slides]
+    return Polyline(line.curves, line.piece, t)
 
 
 def _smooth(region: Region, points: Array, triangles: Array, count: int) -> Array:
@@ -132,7 +142,10 @@ def _smooth(region: Region, points: Array, triangles: Array, count: int) -> Arra
 
 
 def _mend(region: Region, points: Array, triangles: Array, count: int) -> Array:
-    """The first `count` points, less those that crowd the boundary, plus centres of poor triangles."""
+    """The first `count` points, less those that crowd the boundary, plus centres of poor triangles.
+
+    A triangle is poor if its circumradius exceeds its shortest side: it has an angle under 30 degrees.
+    """
     moving = points[:count]
     triangles = triangles[
         (triangles.min(axis=1) < count) | (region.depth(points, 1) < 0.3)[triangles].all(axis=1)
@@ -141,7 +154,7 @@ def _mend(region: Region, points: Array, triangles: Array, count: int) -> Array:
     centres = circumcentres(corners)
     radius = np.hypot(*(centres - corners[:, 0]).T)
     shortest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
-    poor = (radius > 1.05 * shortest) & region.contains(centres)
+    poor = (radius > shortest) & region.contains(centres)
     centres, radius = centres[poor], radius[poor]
     clear = region.depth(centres, 2) > np.maximum(0.6 * radius, _CLEARANCE * region.size(centres))
     centres, radius = centres[clear], radius[clear]

@@ -7,6 +7,7 @@ from parc1vem.mesh.generators.cells import insert_points, keep_half_edges, rim_e
 from parc1vem.mesh.generators.clipping import clipped_cells
 from parc1vem.mesh.generators.collapse import collapse_short_edges
 from parc1vem.mesh.generators.lloyd import relaxed_seeds
+from parc1vem.mesh.generators.notches import split_notched_cells, trim_needles
 from parc1vem.mesh.generators.region import Region
 from parc1vem.mesh.generators.sizing import Resolution
 from parc1vem.mesh.polygons import Mesh, next_half_edges
@@ -17,10 +18,13 @@ RESOLUTION = Resolution(side=6.0, arc=4.0, gap=2.0, ring=1 / 6)
 def voronoi_mesh(region: Region, rng: np.random.Generator) -> Mesh:
     """`region.count` polygons, more if the size is graded. Not every point is in a cell."""
     mesh = _fit_circles(clipped_cells(relaxed_seeds(region, rng), region), region)
-    mesh = _fit_circles(collapse_short_edges(mesh, region), region)
+    mesh = collapse_short_edges(mesh, region)
+    if (trimmed := trim_needles(mesh, region)) is not mesh:
+        mesh = collapse_short_edges(trimmed, region)
+    mesh = _fit_circles(mesh, region)
     for seam in region.seams:
         mesh = _match_sides(mesh, region, seam)
-    return mesh
+    return split_notched_cells(mesh, region)
 
 
 def _fit_circles(mesh: Mesh, region: Region) -> Mesh:
