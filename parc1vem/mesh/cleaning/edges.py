@@ -25,5 +25,5 @@ def check_edges(draft: Draft) -> None:
     if len(cells) > 2:
         raise InputError(f"the {where} is in three cells or more: {', '.join(map(draft.name, cells))}")
     raise InputError(
-        f"{draft.name(cells[0])} and {draft.name(cells[1])} overlap: the mesh is folded over their {where}"
+        f"{draft.name(cells[0])} and {draft.name(cells[1])} overlap: both are on one side of their {where}"
     )

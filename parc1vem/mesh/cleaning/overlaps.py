@@ -14,12 +14,40 @@ from parc1vem.mesh.cleaning.search import BATCH, cells_near, meeting_boxes, ring
 from parc1vem.mesh.cleaning.tolerances import contact
 
 
+def _is_simple_outline(draft: Draft) -> bool:
+    """Whether the outline is one loop that never meets itself, which rules out all overlap."""
+    import shapely
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import breadth_first_order
+
+    tails, heads = draft.connectivity[draft.outline], draft.heads[draft.outline]
+    links = csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(len(draft.points),) * 2)
+    loop = breadth_first_order(links, tails[0], return_predecessors=False)
+    return len(loop) == len(tails) and bool(shapely.is_simple(shapely.linearrings(draft.points[loop])))
+
+
+def check_deep_crossings(draft: Draft) -> None:
+    """Refuse edges that cross by more than any repair could mend, before a tangle makes the repairs slow."""
+    if not _is_simple_outline(draft):
+        _refuse(draft, _crossing(draft, 4 * _depths(draft)))
+
+
 def check_overlaps(draft: Draft) -> None:
     """Refuse overlapping cells. Cells may touch, as the lips of a slit do."""
+    if not _is_simple_outline(draft):
+        depths = _depths(draft)
+        _refuse(draft, _crossing(draft, depths) or _covering(draft, depths))
+
+
+def _depths(draft: Draft) -> Array:
+    """How far another cell may reach over each edge of the outline, (n,)."""
     reach = contact(draft)
-    depths = np.minimum(reach[draft.connectivity[draft.outline]], reach[draft.heads[draft.outline]]) / 2
-    if found := _crossing(draft, depths) or _covering(draft, depths):
-        first, second, (x, y) = found
+    return np.minimum(reach[draft.connectivity[draft.outline]], reach[draft.heads[draft.outline]]) / 2
+
+
+def _refuse(draft: Draft, overlap: tuple[int, int, Array] | None) -> None:
+    if overlap:
+        first, second, (x, y) = overlap
         raise InputError(f"{draft.name(first)} and {draft.name(second)} overlap near ({x:.9g}, {y:.9g})")
 
 

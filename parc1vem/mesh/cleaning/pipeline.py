@@ -8,7 +8,7 @@ from parc1vem.arrays import Array
 from parc1vem.mesh.cleaning.draft import Draft, counted
 from parc1vem.mesh.cleaning.edges import check_edges
 from parc1vem.mesh.cleaning.hanging import insert_hanging_nodes
-from parc1vem.mesh.cleaning.overlaps import check_overlaps
+from parc1vem.mesh.cleaning.overlaps import check_deep_crossings, check_overlaps
 from parc1vem.mesh.cleaning.pinches import check_gaps, split_pinches
 from parc1vem.mesh.cleaning.plane import flatten
 from parc1vem.mesh.cleaning.python_input import raw_from_arrays
@@ -48,6 +48,7 @@ def clean(draft: Draft, *, weld: bool) -> Mesh:
     check_shapes(draft)
     draft = orient(draft)
     check_edges(draft)
+    check_deep_crossings(draft)
     conforming = insert_hanging_nodes(draft, weld=weld)
     if conforming is not draft:
         draft = conforming

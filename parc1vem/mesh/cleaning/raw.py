@@ -65,6 +65,10 @@ class Cells:
             return blocks[0] if blocks else cls.table(np.zeros((0, 3), dtype=np.int64))
         return cls(*(np.concatenate([vars(block)[field] for block in blocks]) for field in vars(blocks[0])))
 
+    def n_polygon_nodes(self) -> int:
+        """How many different nodes the 2D cells use."""
+        return len(np.unique(self.nodes[np.repeat(self.corners > 0, self.sizes)]))
+
     def take(self, cells: Array) -> "Cells":
         """The cells at the given positions."""
         nodes = self.nodes[ranges(offsets_from(self.sizes)[cells], self.sizes[cells])]

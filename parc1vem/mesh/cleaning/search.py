@@ -8,6 +8,7 @@ from parc1vem.arrays import Array, ranges
 from parc1vem.mesh.cleaning.draft import Draft
 
 BATCH = 20_000  # shapely geometries made or queried at a time
+_PAIRS = 1_000_000
 
 
 def components(n_nodes: int, a: Array, b: Array) -> Array:
@@ -24,9 +25,12 @@ def meeting_boxes(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:
     import shapely
 
     tree = shapely.STRtree(shapely.linestrings(second))
-    for start in range(0, len(first), BATCH):
-        i, j = tree.query(shapely.linestrings(first[start : start + BATCH]))
+    start, size = 0, 64
+    while start < len(first):
+        i, j = tree.query(shapely.linestrings(first[start : start + size]))
         yield i + start, j
+        # In a tangle every box meets most others: keep the batches small there.
+        start, size = start + size, int(np.clip(size * _PAIRS // (len(i) + 1), 1, min(4 * size, BATCH)))
 
 
 def rings(draft: Draft, cells: Array) -> Array:

@@ -61,5 +61,7 @@ def _tangled(draft: Draft, cells: Array) -> Array:
     edges = ranges(draft.offsets[cells], draft.offsets[cells + 1] - draft.offsets[cells])
     before, corner = draft.segments(edges)
     back, ahead = before - corner, draft.segments(draft.following[edges])[1] - corner
-    spikes = (dot(back, ahead) > 0) & (np.abs(cross(back, ahead)) <= _FLAT * lengths(back) * lengths(ahead))
+    shorter, longer = np.sort([lengths(back), lengths(ahead)], axis=0)
+    opening = np.clip(4 * draft.rounding, _FLAT * shorter, 1e-4 * shorter)
+    spikes = (dot(back, ahead) > 0) & (np.abs(cross(back, ahead)) <= opening * longer)
     return ~shapely.is_simple(rings(draft, cells)) | np.isin(cells, draft.cells[edges[spikes]])

@@ -10,7 +10,7 @@ from parc1vem.mesh.cleaning.limits import MAX_FILE_BYTES
 from parc1vem.mesh.formats.source import Source
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
 
-_KEYWORD_LINE = re.compile(rb"\*((?:[^\n]*,[ \t]*\n(?=[ \t]*[A-Za-z][^\n]*=))*[^\n]*)")
+_KEYWORD_LINE = re.compile(rb"\*((?:[^\n]*,[ \t]*\n\s*(?=[A-Za-z][^\n]*=))*[^\n]*)")
 _INCLUDE = re.compile(
     rb'(?i)\*(?:include\s*|((?:node|element)\s*(?:,[^\n]*?)?)),\s*input\s*=\s*"?([^,"\n]*)"?([^\n]*)'
 )

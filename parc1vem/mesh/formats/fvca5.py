@@ -46,9 +46,11 @@ def read(source: Source) -> RawMesh:
                 position, f"expected a heading such as 'cells', found {tokens.word(position)!r}"
             )
         position = end
-    if not blocks:
-        raise tokens.truncated("the cells")
-    return RawMesh(points, Cells.joined(blocks), 1)
+    cells = Cells.joined(blocks)
+    # A typ1 file that stops before its edges may have lost a whole section of cells.
+    if not blocks or (heading in _SIZES and cells.n_polygon_nodes() < n_points):
+        raise tokens.truncated("all cells are listed")
+    return RawMesh(points, cells, 1)
 
 
 def _cells(tokens: Tokens, start: int, end: int, size: int | None, first: int) -> Cells:

@@ -41,6 +41,8 @@ def read(source: Source) -> RawMesh:
         start = _HEADER.search(source.data)
         if not start or not (order := _ORDERS.get(source.data[start.end() : start.end() + 4], "")):
             raise InputError("the header of this binary Gmsh file is damaged")
+    if order and b"\n$ParametricNodes" in source.data:
+        raise InputError("binary version 2 with parametric nodes is not supported: save it as 4.1 or as text")
     data = source.data if order else without_comments(source.text())
     nodes = [
         gmsh2.nodes(cursor) if version < 3 else gmsh4.nodes(cursor, version, size_type)

@@ -27,6 +27,7 @@ _CELLS = {
     "quadrilateralsq3": (88, 16, 4),
     "quadrilateralsq4": (89, 25, 4),
 }
+_HIGHER = {LINE: (3, 4, 5, 6), 3: (6, 9, 10, 12, 15, 21), 4: (8, 9, 12, 16, 20, 25, 36)}
 _SOLIDS = ("tetrahedra", "prisms", "pyramids", "hexahedra", "hexaedra", "pentahedra", "polyhedra")
 _KEYWORDS = {
     **{code: keyword for keyword, (code, _, _) in _CELLS.items()},
@@ -67,6 +68,8 @@ class _Contents:
         elif keyword in _CELLS:
             _, size, corners = _CELLS[keyword]
             count = cursor.count(self.integer, keyword)
+            if isinstance(cursor, TextCursor):
+                size = _nodes_per_line(cursor, count, size, corners)
             table = cursor.take(count * (size + 1), self.integer, f"the {count} {keyword}")
             self.blocks.append(
                 Cells.table(table.reshape(-1, size + 1)[:, :-1], corners, 1, cursor.lines(count, size + 1))
@@ -92,6 +95,16 @@ class _Contents:
         return RawMesh(self.points, Cells.joined(self.blocks), 1)
 
 
+def _nodes_per_line(cursor: TextCursor, count: int, size: int, corners: int) -> int:
+    """`size`, unless the lines hold higher-order cells, which Gmsh puts under the plain keywords."""
+    tokens = cursor.tokens
+    row = np.searchsorted(tokens.firsts, cursor.position)
+    widths = tokens.widths[row : row + count]
+    if count and len(widths) == count and (widths == widths[0]).all() and widths[0] - 1 in _HIGHER[corners]:
+        return max(size, int(widths[0]) - 1)
+    return size
+
+
 def _read_text(source: Source) -> RawMesh:
     tokens = Tokens(without_comments(source.text()))
     contents = _Contents()
@@ -111,12 +124,7 @@ def _read_text(source: Source) -> RawMesh:
             cursor.check_end(f"the {keyword}")
     # Some programs write no 'End'. Cells for all vertices are then the only sign that no section is lost.
     raw = contents.raw()
-    polygons = np.repeat(raw.cells.corners != LINE, raw.cells.sizes)
-    if (
-        not len(tokens)
-        or np.isnan(tokens.values[-1])
-        or len(np.unique(raw.cells.nodes[polygons])) < len(raw.points)
-    ):
+    if not len(tokens) or np.isnan(tokens.values[-1]) or raw.cells.n_polygon_nodes() < len(raw.points):
         raise tokens.fault(len(tokens), "the file seems truncated: it has no 'End', and cells are missing")
     return raw
 
