@@ -153,7 +153,7 @@ def solve(
     return fields
 
 
-def pfhub(variant: str, times: Sequence[float], n: int = 256, step: float = 0.05) -> list[Field]:
+def pfhub(variant: str, times: Sequence[float], n: int = 192, step: float = 0.1) -> list[Field]:
     """PFHub's benchmark "1a" (periodic) or "1b" (no flux), in its own units.
 
     The start of 1a jumps across the periodic sides, so its energy at time 0 grows with n.
@@ -182,7 +182,7 @@ def pfhub(variant: str, times: Sequence[float], n: int = 256, step: float = 0.05
     )
 
 
-def droplet(times: Sequence[float], n: int = 256, step: float = 1e-5) -> list[Field]:
+def droplet(times: Sequence[float], n: int = 192, step: float = 2e-5) -> list[Field]:
     """The off-centre elliptical droplet `DROPLET` on the no-flux unit square, at γ = 0.01."""
 
     def initial(x: Array, y: Array) -> Array:

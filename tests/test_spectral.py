@@ -63,4 +63,4 @@ def test_pfhub_1b_has_the_converged_energies():
 def test_the_droplet_expression_is_the_droplet_start():
     x, y = POINTS[:, 0] / 2, POINTS[:, 1]
     expected = eval(spectral.DROPLET, {"tanh": np.tanh, "sqrt": np.sqrt, "x": x, "y": y})
-    assert spectral.droplet([0])[0].at(np.column_stack([x, y])) == pytest.approx(expected, abs=1e-5)
+    assert spectral.droplet([0], n=256)[0].at(np.column_stack([x, y])) == pytest.approx(expected, abs=1e-5)
