@@ -23,3 +23,9 @@ class OutputError(Parc1vemError):
     """Results could not be written. What was saved before is intact."""
 
     exit_status = 74
+
+
+class Interrupted(Parc1vemError):
+    """A signal stopped the run, after a checkpoint was written if there is a directory for one."""
+
+    exit_status = 75

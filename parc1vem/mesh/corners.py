@@ -17,6 +17,8 @@ _SMOOTH_EXPONENT = 1.85
 _REACH = {"re-entrant": 0.8, "obtuse": 0.5}
 # Many corners close together share this many layers of patches over the mesh.
 _OVERLAP = 2.0
+# A re-entrant corner needs this many cell diameters free of other corners and walls.
+_LEAST_ROOM = 2.0
 
 
 def singular_exponents(openings: Array) -> Array:
@@ -125,3 +127,41 @@ def _meets_branch_cut(mesh: Mesh, following: Array, corners: Corners, cells: Arr
     )
     meets = straddles & (np.sum(crossing * ray, axis=1) > 0)
     return np.bincount(np.repeat(np.arange(len(cells)), counts), meets, len(cells)) > 0
+
+
+def cramped_corners(mesh: Mesh, boundary: Boundary, corners: Corners) -> list[str]:
+    """A warning, if some re-entrant corners have another corner or wall within a few cells."""
+    reentrant = np.flatnonzero(corners.table[:, 2] > np.pi)
+    if len(reentrant) == 0:
+        return []
+    rooms = _rooms(mesh, boundary, corners)[reentrant] / corners.table[reentrant, 4]
+    order = np.argsort(rooms, kind="stable")[: np.count_nonzero(rooms < _LEAST_ROOM)]
+    if len(order) == 0:
+        return []
+    places = ", ".join(f"({x:.6g}, {y:.6g})" for x, y in corners.positions[reentrant[order[:5]]])
+    return [
+        f"{len(order)} of {len(reentrant)} re-entrant corners have another corner or wall within {_LEAST_ROOM:g} "
+        f"cell diameters, which is too little room to resolve their singularity. Refine the mesh around "
+        f"{places}{' and the others' * (len(order) > 5)}. If they are points of a smooth curve, raise "
+        "mesh.corner_angle instead."
+    ]
+
+
+def _rooms(mesh: Mesh, boundary: Boundary, corners: Corners) -> Array:
+    """Each corner's distance to the nearest other corner, periodic side or wall that it is not an end of."""
+    counts = cell_sizes(mesh)[corners.cells]
+    half_edges, owners = ranges(mesh.offsets[corners.cells], counts), np.repeat(corners.owners, counts)
+    on_outline = boundary.twins[half_edges] < 0
+    half_edges, owners = half_edges[on_outline], owners[on_outline]
+    tails, heads = mesh.connectivity[half_edges], mesh.connectivity[next_half_edges(mesh)[half_edges]]
+    start, along = mesh.points[tails] - corners.positions[owners], mesh.points[heads] - mesh.points[tails]
+    lengths = np.linalg.norm(along, axis=1)
+    fraction = np.clip(-np.sum(start * along, axis=1) / lengths**2, 0, 1)
+    distances = np.linalg.norm(start + fraction[:, None] * along, axis=1)
+    # The corner's own two sides point at it, until they turn at the next corner.
+    own_side = boundary.walls[half_edges] & (
+        np.abs(cross(start, along)) <= 0.5 * distances * lengths + 1e-9 * lengths**2
+    )
+    rooms = np.full(len(corners), np.inf)
+    np.minimum.at(rooms, owners[~own_side], distances[~own_side])
+    return rooms

@@ -18,7 +18,7 @@ class Domain:
     singular corners follow those of the points. Periodic images use their original's node.
 
     Attributes:
-        nodes: the node of each point, (n_points,).
+        point_numbers, nodes: each point's number in the whole mesh, and its node, (n_points,).
         first_corner_node: the node of corner 0, which is the point count of the whole mesh.
         vertex_sizes: h_ν, the largest diameter of the cells at each point, (n_points,).
         frames: per point, the matrix that takes its two gradient unknowns to (∂ₓu, ∂ᵧu). It holds
@@ -28,6 +28,7 @@ class Domain:
     """
 
     mesh: Mesh
+    point_numbers: Array
     nodes: Array
     first_corner_node: int
     vertex_sizes: Array
@@ -41,6 +42,7 @@ class Domain:
         mesh, points, half_edges = submesh(self.mesh, cells)
         return Domain(
             mesh,
+            self.point_numbers[points],
             self.nodes[points],
             self.first_corner_node,
             self.vertex_sizes[points],
@@ -60,7 +62,10 @@ def prepare_domain(mesh: Mesh, boundary: Boundary, *, enrich: bool = True) -> Do
     frames = frames[boundary.images] / sizes[:, None, None]
     corners = find_corners(mesh, boundary, sizes, enrich=enrich)
     pieces = _pieces(mesh, boundary)
-    return Domain(mesh, boundary.images, mesh.n_points, sizes, frames, boundary.walls, pieces, corners)
+    numbers = np.arange(mesh.n_points)
+    return Domain(
+        mesh, numbers, boundary.images, mesh.n_points, sizes, frames, boundary.walls, pieces, corners
+    )
 
 
 def _vertex_sizes(mesh: Mesh, images: Array) -> Array:

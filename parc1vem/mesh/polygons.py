@@ -106,3 +106,10 @@ def submesh(mesh: Mesh, cells: Array) -> tuple[Mesh, Array, Array]:
     half_edges = ranges(mesh.offsets[cells], sizes)
     vertices, connectivity = np.unique(mesh.connectivity[half_edges], return_inverse=True)
     return Mesh(mesh.points[vertices], offsets_from(sizes), connectivity), vertices, half_edges
+
+
+def same_geometry(a: Mesh, b: Mesh) -> bool:
+    """Whether two meshes have the same points and cells, in the same order."""
+    return all(
+        np.array_equal(getattr(a, name), getattr(b, name)) for name in ("points", "offsets", "connectivity")
+    )

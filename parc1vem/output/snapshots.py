@@ -32,13 +32,13 @@ def write_snapshot(
     file.attrs["step"] = int(step)
     u = hdf5.RowWriter(file, "u", (n_points,))
     gradient = hdf5.RowWriter(file, "gradient", (n_points, 2))
-    amplitudes = hdf5.RowWriter(file, "corner_amplitudes", (n_corners,))
+    amplitudes = hdf5.RowWriter(file, "corner_amplitudes", (n_corners, 3))
     remaining = n_points
     for block in state:
         vertices = block[:remaining]
         u.append(vertices[:, 0])
         gradient.append(vertices[:, 1:])
-        amplitudes.append(block[remaining:, 0])
+        amplitudes.append(block[remaining:])
         remaining -= len(vertices)
     for writer in (u, gradient, amplitudes):
         writer.finish()
@@ -62,7 +62,4 @@ def read_field(path: Path, name: str) -> Array:
 def read_rows(path: Path) -> Array:
     """The state that a snapshot was written from, (n_points + n_corners, 3)."""
     u, gradient, amplitudes = (read_field(path, name) for name in ("u", "gradient", "corner_amplitudes"))
-    state = np.zeros((len(u) + len(amplitudes), 3))
-    state[:, 0] = np.concatenate([u, amplitudes])
-    state[: len(u), 1:] = gradient
-    return state
+    return np.concatenate([np.column_stack([u, gradient]), amplitudes])

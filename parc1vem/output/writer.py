@@ -26,7 +26,7 @@ class RunWriter:
     `start` if not, then the writing methods, and `close` in the end. A failed write raises `OutputError`,
     perhaps before its streams are consumed.
 
-    A state has the rows (u, du/dx, du/dy) for each mesh point, then (amplitude, 0, 0) for each corner.
+    A state has the rows (u, du/dx, du/dy) for each mesh point, then three amplitudes for each corner.
 
     Args:
         directory: where to write; made if need be.

@@ -32,12 +32,12 @@ class Assembler:
     def __init__(self, comm: MPI.Comm, layout: Layout) -> None:
         self.comm, self.layout = comm, layout
         self._sizes = (3 * layout.n_owned, 3 * int(layout.ownership[-1]))
-        self._local = np.zeros(3 * len(layout.global_numbers))
-        self._sums = np.zeros_like(self._local)
+        self.local_unknowns = np.zeros(3 * len(layout.global_numbers))
+        self._sums = np.zeros_like(self.local_unknowns)
         ghosts = layout.ghost_nodes.astype(PETSc.IntType)
         self._ghosted, self._ghosted_sums = (
             PETSc.Vec().createGhostWithArray(ghosts, array, self._sizes, bsize=3, comm=comm)
-            for array in (self._local, self._sums)
+            for array in (self.local_unknowns, self._sums)
         )
 
     def vector(self) -> PETSc.Vec:
@@ -56,9 +56,9 @@ class Assembler:
 
     def with_ghosts(self, owned: Array) -> Array:
         """The unknowns of all local nodes, in a buffer that the next call reuses."""
-        self._local[: len(owned)] = owned
+        self.local_unknowns[: len(owned)] = owned
         self._ghosted.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-        return self._local
+        return self.local_unknowns
 
     @staticmethod
     def gather(local: Array, placement: Placement) -> Array:
@@ -77,8 +77,8 @@ class Assembler:
     def add_matrices(matrix: PETSc.Mat, placement: Placement, values: Array) -> None:
         """Add element matrices (c or 1, d, d). The caller assembles the matrix after the last batch."""
         blocks = placement.blocks
-        values = np.broadcast_to(values, (len(blocks), *values.shape[1:])).reshape(len(blocks), -1)
-        matrix.setValuesBlockedRCV(blocks, blocks, values, PETSc.InsertMode.ADD)
+        values = np.ascontiguousarray(np.broadcast_to(values, (len(blocks), *values.shape[1:])))
+        matrix.setValuesBlockedRCV(blocks, blocks, values.reshape(len(blocks), -1), PETSc.InsertMode.ADD)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""

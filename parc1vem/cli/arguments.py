@@ -1,0 +1,144 @@
+"""The commands and their options."""
+
+import argparse
+import contextlib
+import re
+from typing import NoReturn
+
+from parc1vem import __version__
+from parc1vem.errors import InputError
+
+_EPILOG = """\
+Without a command, parc1vem runs the built-in case `demo`. To run on N ranks: mpirun -n N parc1vem ...
+
+exit status: 0 done; 2 bad input; 3 the solver gave up (the last good state is saved);
+             74 results could not be written; 75 stopped early with a checkpoint"""
+
+_RUN_EPILOG = """\
+PETSc's options, such as -ksp_type bcgs or -log_view, may follow CASE, and win over the defaults.
+
+examples:
+  parc1vem run pfhub-1b --set time.end=100
+  parc1vem run demo --set mesh.file=part.msh --output results/part
+  mpirun -n 8 parc1vem run my-case.toml --resume --wall-time 2h"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse(argv: list[str], *, quiet: bool) -> argparse.Namespace:
+    """The arguments, with PETSc's in `petsc_options`. If `quiet`, help and the version are not printed."""
+    own, petsc_options = _split(argv)
+    with contextlib.redirect_stdout(None) if quiet else contextlib.nullcontext():
+        arguments = _parser().parse_args(own or ["run", "demo"])
+    if petsc_options and arguments.command not in ("run", "convergence", "info"):
+        raise InputError(f"{arguments.command} has no option {petsc_options[0]}. See `parc1vem --help`.")
+    arguments.bare, arguments.petsc_options = not own, petsc_options
+    return arguments
+
+
+def _split(argv: list[str]) -> tuple[list[str], list[str]]:
+    """PETSc's options are words after a single dash, each perhaps followed by a value."""
+    own: list[str] = []
+    petsc: list[str] = []
+    may_be_value = False
+    for word in argv:
+        is_option = re.match(r"-[A-Za-z]\w", word) is not None and own[-1:] not in (["--set"], ["--output"])
+        (petsc if is_option or (may_be_value and not re.match(r"--|-h$", word)) else own).append(word)
+        may_be_value = is_option
+    return own, petsc
+
+
+def _parser() -> argparse.ArgumentParser:
+    raw = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="parc1vem",
+        description="Solves the Cahn-Hilliard equation on 2D polygonal meshes, by C1 virtual elements.",
+        epilog=_EPILOG,
+        formatter_class=raw,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"parc1vem {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        return commands.add_parser(
+            name,
+            help=purpose,
+            description=description,
+            epilog=epilog,
+            formatter_class=raw,
+            allow_abbrev=False,
+        )
+
+    run = command("run", "run a case", _RUN_EPILOG)
+    run.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
+    run.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the case"
+    )
+    run.add_argument("--output", metavar="DIR", help="where the results go (default: results/NAME)")
+    earlier = run.add_mutually_exclusive_group()
+    earlier.add_argument(
+        "--resume", action="store_true", help="continue from DIR's checkpoint, if it has one"
+    )
+    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    run.add_argument(
+        "--wall-time", metavar="T", help="stop with a checkpoint within T: 90, 30m, 2h, 01:30:00"
+    )
+
+    cases = command("cases", "list the built-in cases, or print one to start from")
+    cases.add_argument("name", nargs="?", metavar="NAME")
+
+    mesh = command("mesh", "check, repair, describe and convert a mesh file")
+    mesh.add_argument("file", metavar="FILE")
+    mesh.add_argument("--json", action="store_true", help="describe it as JSON")
+    mesh.add_argument(
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write the repaired mesh (.vtu, .off, .obj, .mat, ...) or a picture of it (.png, .pdf, .svg)",
+    )
+    mesh.add_argument(
+        "--no-weld", action="store_true", help="keep coincident vertices apart, as along a slit"
+    )
+    mesh.add_argument("--corner-angle", type=float, default=30.0, metavar="DEGREES", help="(default: 30)")
+
+    test = command("convergence", "measure errors and rates on the paper's Test 1")
+    test.add_argument(
+        "--scheme", choices=("improved", "paper"), help="(default: improved, or paper with weights)"
+    )
+    test.add_argument(
+        "--mesh", choices=("quad", "triangle", "voronoi"), default="quad", help="(default: quad)"
+    )
+    test.add_argument("--n", type=int, nargs="+", default=[16, 32, 64], help="mesh sizes (default: 16 32 64)")
+    test.add_argument("--steps", type=int, default=100, help="backward Euler steps (default: 100)")
+    test.add_argument(
+        "--stabilisation",
+        type=float,
+        nargs=3,
+        metavar=("MASS", "GRADIENT", "HESSIAN"),
+        help="the paper scheme's weights (default: 0.01 0.01 1.5)",
+    )
+    test.add_argument("--json", action="store_true", help="print JSON")
+
+    plot = command("plot", "draw the snapshots, an animation and the curves of a run, finished or not")
+    plot.add_argument("directory", metavar="DIR")
+    plot.add_argument("--output", metavar="DIR", help="where the figures go (default: DIR/plots)")
+    plot.add_argument("--format", nargs="+", choices=("png", "pdf"), default=["png"], help="(default: png)")
+    plot.add_argument("--edges", action="store_true", help="draw the cells' edges")
+    plot.add_argument(
+        "--times", type=float, nargs="+", metavar="T", help="draw the saved times nearest to these"
+    )
+    plot.add_argument("--no-animation", action="store_true", help="make no GIF")
+    plot.add_argument("--colormap", default="viridis", metavar="NAME", help="(default: viridis)")
+    plot.add_argument(
+        "--limits", type=float, nargs=2, metavar=("LO", "HI"), help="the ends of the colour scale"
+    )
+    plot.add_argument("--vtu", action="store_true", help="also export the snapshots as VTU, with a PVD index")
+
+    command("info", "show the versions, the MPI, and the solvers and partitioners available")
+    return parser

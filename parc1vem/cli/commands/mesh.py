@@ -1,0 +1,75 @@
+"""`parc1vem mesh`."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parc1vem.errors import InputError
+from parc1vem.mesh.boundary import Boundary, classify_boundary
+from parc1vem.mesh.build import read_mesh
+from parc1vem.mesh.corners import cramped_corners
+from parc1vem.mesh.domain import prepare_domain
+from parc1vem.mesh.formats import write_mesh_file
+from parc1vem.mesh.polygons import Mesh, cell_sizes
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def execute(arguments: Namespace) -> int:
+    """Read a mesh, write it in other forms, and describe it."""
+    source = Path(arguments.file)
+    if not source.exists():
+        raise InputError(f"{source} does not exist.")
+    mesh = read_mesh(source, corner_angle=arguments.corner_angle, weld=not arguments.no_weld)
+    boundary = classify_boundary(mesh)
+    for target in map(Path, arguments.output):
+        if target.exists() and target.samefile(source):
+            raise InputError(f"--output {target} would replace the mesh that is being read.")
+        if target.suffix.lower() in _PICTURES:
+            from parc1vem.output.plots import plot_mesh
+
+            plot_mesh(mesh, target, boundary.convex_corners, boundary.reentrant_corners)
+        else:
+            write_mesh_file(mesh, target)
+    facts = _describe(mesh, boundary)
+    print(json.dumps(facts, indent=2) if arguments.json else _as_text(source, facts, arguments.output))
+    return 0
+
+
+def _describe(mesh: Mesh, boundary: Boundary) -> dict[str, Any]:
+    domain = prepare_domain(mesh, boundary)
+    sizes, counts = np.unique(cell_sizes(mesh), return_counts=True)
+    return {
+        "vertices": mesh.n_points,
+        "cells": mesh.n_cells,
+        "area": mesh.area,
+        "corners": int(boundary.is_corner.sum()),
+        "reentrant_corners": len(boundary.reentrant_corners),
+        "pieces": int(domain.pieces.max()) + 1,
+        "bounds": [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()],
+        "cell_diameters": [float(domain.vertex_sizes.min()), float(domain.vertex_sizes.max())],
+        "cells_by_vertex_count": dict(zip(map(str, sizes), counts.tolist(), strict=True)),
+        "repairs": list(mesh.repairs),
+        "warnings": cramped_corners(mesh, boundary, domain.corners),
+    }
+
+
+def _as_text(source: Path, facts: dict[str, Any], written: list[str]) -> str:
+    (left, bottom), (right, top) = facts["bounds"]
+    smallest, largest = facts["cell_diameters"]
+    kinds = ", ".join(f"{count:,} with {size}" for size, count in facts["cells_by_vertex_count"].items())
+    rows = [
+        ("vertices", f"{facts['vertices']:,}"),
+        ("cells", f"{facts['cells']:,} ({kinds} vertices)"),
+        ("area", f"{facts['area']:.12g}, in {facts['pieces']} piece{'s' * (facts['pieces'] > 1)}"),
+        ("extent", f"x from {left:.6g} to {right:.6g}, y from {bottom:.6g} to {top:.6g}"),
+        ("diameters", f"{smallest:.3g} to {largest:.3g}; model.gamma should be at least {largest / 2:.2g}"),
+        ("corners", f"{facts['corners']}, of which {facts['reentrant_corners']} re-entrant"),
+        *(("repaired", repair) for repair in facts["repairs"] or ["nothing"]),
+        *(("warning", warning) for warning in facts["warnings"]),
+        *(("written", name) for name in written),
+    ]
+    return "\n".join([str(source), *(f"  {label:10} {text}" for label, text in rows)])

@@ -1,0 +1,98 @@
+"""`parc1vem run`, and the bare command."""
+
+import itertools
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parc1vem.case import parse_duration, parse_overrides
+from parc1vem.cli.console import Progress, duration, say
+from parc1vem.errors import Interrupted
+from parc1vem.parallel.collective import from_root
+from parc1vem.simulation.simulation import Simulation
+from parc1vem.solver.options import unused_options
+
+_SET_UP = ("mesh", "partition", "elements", "initial state")
+
+
+def execute(arguments: Namespace) -> int:
+    """Run a case to its end, or until it has to stop."""
+    comm = MPI.COMM_WORLD
+    limit = None if arguments.wall_time is None else parse_duration(arguments.wall_time, "--wall-time")
+    directory = arguments.output or from_root(comm, lambda: _default_directory(arguments))
+    tables = parse_overrides(arguments.set)
+    resume, overwrite = arguments.resume, arguments.overwrite
+    with Simulation(
+        arguments.case, **tables, directory=directory, resume=resume, overwrite=overwrite
+    ) as simulation:
+        progress = Progress(simulation.summary["case"]["time"]["end"])
+        if comm.rank == 0:
+            _introduce(simulation.summary)
+        try:
+            reason = simulation.run(
+                callback=lambda running: progress.show(running.state) if comm.rank == 0 else None,
+                wall_time=None if limit is None else limit - (time.perf_counter() - arguments.started),
+            )
+        finally:
+            if comm.rank == 0:
+                progress.clear()
+    if comm.rank == 0:
+        _conclude(simulation, Path(directory), time.perf_counter() - arguments.started)
+        if unused := unused_options(arguments.petsc_options):
+            say(f"PETSc made no use of: {' '.join(unused)}")
+    if reason != "end":
+        cause = "--wall-time" if reason == "wall-time" else "time.max_steps"
+        raise Interrupted(
+            f"Stopped by {cause} at t = {simulation.time:g}. A checkpoint is saved: continue with --resume."
+        )
+    return 0
+
+
+def _default_directory(arguments: Namespace) -> Path:
+    """results/NAME. The bare command, which has no options, takes the first number that is free."""
+    first = Path("results", Path(arguments.case).stem)
+    if not arguments.bare:
+        return first
+    candidates = (first if number == 1 else Path(f"{first}-{number}") for number in itertools.count(1))
+    return next(candidate for candidate in candidates if not candidate.exists())
+
+
+def _introduce(summary: dict[str, Any]) -> None:
+    case, mesh, ranks = summary["case"], summary["mesh"], summary["ranks"]
+    steps = f"steps of {case['time']['step']:g}" if "step" in case["time"] else "adaptive steps"
+    say(
+        f"{summary['name']}: {mesh['cells']:,} cells, {summary['unknowns']:,} unknowns, {ranks} rank{'s' * (ranks > 1)}"
+    )
+    say(
+        f"{case['method']['scheme']} scheme, {case['time']['integrator']} with {steps}, to t = {case['time']['end']:g}"
+    )
+    for repair in mesh["repairs"]:
+        say(f"Mesh repaired: {repair}")
+    if summary["resumed"]:
+        say(f"Resumed at step {summary['steps']}, t = {summary['time']:g}")
+
+
+def _conclude(simulation: Simulation, directory: Path, seconds: float) -> None:
+    summary, state = simulation.summary, simulation.state
+    counts, phases = summary["counts"], summary["phase_seconds"]
+    set_up = seconds - summary["wall_seconds"] + sum(phases.get(phase, 0.0) for phase in _SET_UP)
+    say(
+        f"Reached t = {state['time']:g} in {state['step']} steps, with {counts.get('newton_iterations', 0)} Newton "
+        f"and {counts.get('linear_iterations', 0)} linear iterations"
+    )
+    say(
+        f"  energy {state['energy']:.8g}, mass {state['mass']:.10g}, u from {state['min']:.4g} to {state['max']:.4g}"
+    )
+    say(
+        f"  {duration(seconds)}, of which {duration(set_up)} set-up; {seconds * summary['ranks'] / 3600:.2g} "
+        f"core-hours; at most {summary['peak_memory_bytes']['largest'] / 1e6:.0f} MB on a rank"
+    )
+    if count := len(summary["warnings"]):
+        say(f"  {count} warning{'s' * (count > 1)}: see above, or summary.json")
+    say(f"Results: {directory}")
+    if summary["case"]["output"]["picture"]:
+        say(f"Picture: {directory / 'final.png'}")
+    say(f"More figures: parc1vem plot {directory}")

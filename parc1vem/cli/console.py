@@ -1,0 +1,81 @@
+"""What rank 0 shows while a run goes: a bar on a terminal, and plain lines in a log."""
+
+import contextlib
+import logging
+import math
+import shutil
+import sys
+import time
+from collections import deque
+
+_BAR_SECONDS = 0.1
+# Lines in a log come this far apart, in seconds: often at first, then ever more rarely.
+_FIRST_LINE, _RAREST_LINE = 2.0, 300.0
+
+
+def say(text: str = "", end: str = "\n") -> None:
+    """Print at once. A log that cannot be written, on a full disk or a closed pipe, does not end a run."""
+    with contextlib.suppress(OSError):
+        print(text, end=end, flush=True)
+
+
+def duration(seconds: float) -> str:
+    """A wall time for people to read."""
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes} min {seconds:02d} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02d} min"
+
+
+class WarningPrinter(logging.Handler):
+    """Prints the library's warnings on lines of their own."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if sys.stdout.isatty():
+            say("\r\x1b[K", end="")
+        with contextlib.suppress(OSError):
+            print(f"parc1vem: warning: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+class Progress:
+    """Shows the rows of the history of a run to time `end`."""
+
+    def __init__(self, end: float) -> None:
+        self._end, self._terminal = end, sys.stdout.isatty()
+        self._started = self._shown = time.perf_counter()
+        self._recent: deque[tuple[float, float]] = deque(maxlen=50)
+
+    def show(self, row: dict[str, float]) -> None:
+        """Take note of a step."""
+        now = time.perf_counter()
+        self._recent.append((now, row["time"]))
+        elapsed = now - self._started
+        if now - self._shown < (
+            _BAR_SECONDS if self._terminal else min(max(_FIRST_LINE, elapsed / 5), _RAREST_LINE)
+        ):
+            return
+        self._shown, left = now, self._seconds_left()
+        status = f"step {row['step']:.0f}  t = {row['time']:.4g}  dt = {row['dt']:.2g}  energy = {row['energy']:.6g}"
+        remaining = f"about {duration(left)} left" if math.isfinite(left) else "time left not yet known"
+        if not self._terminal:
+            say(f"{status}  {duration(elapsed)} so far, {remaining}")
+            return
+        filled = round(20 * elapsed / (elapsed + left))
+        line = f"[{'#' * filled:-<20}] {remaining}  {status}"
+        say(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="")
+
+    def clear(self) -> None:
+        """Take the bar away."""
+        if self._terminal:
+            say("\r\x1b[K", end="")
+
+    def _seconds_left(self) -> float:
+        """If t goes on growing as the power of the wall time that it has lately: steps lengthen in coarsening."""
+        (then, earlier), (now, t) = self._recent[0], self._recent[-1]
+        if len(self._recent) < 3:
+            return math.inf
+        linear = (self._end - t) * (now - then) / (t - earlier)
+        power = math.log(t / earlier) / math.log((now - self._started) / (then - self._started))
+        if power < 1.2 or self._recent[1][1] - earlier > 0.9 * (t - self._recent[-2][1]):
+            return linear
+        return min(linear, (now - self._started) * ((self._end / t) ** (1 / power) - 1))

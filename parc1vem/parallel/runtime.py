@@ -1,0 +1,112 @@
+"""Starts MPI and PETSc, or says why they cannot be used and how to get them."""
+
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from parc1vem.errors import InputError
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+# The variables in which launchers give the number of copies and this copy's rank. SLURM comes last, since
+# an mpirun inside a job passes on the variables of the job step that started it.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "Open MPI's mpirun"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK", "MVAPICH's launcher"),
+    ("PMI_SIZE", "PMI_RANK", "a PMI launcher (MPICH's or Intel's mpiexec, or srun --mpi=pmi2)"),
+    ("PALS_LOCAL_SIZE", "PALS_RANKID", "Cray's mpiexec"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
+)
+_OLDEST_PETSC = (3, 18)
+_HOW_TO_GET = (
+    "In a clone, scripts/setup installs one. Otherwise load your cluster's petsc4py module, or run "
+    "`conda install -c conda-forge petsc4py mpi4py`, or `apt install python3-petsc4py python3-mpi4py "
+    "libpetsc-real-dev openmpi-bin` and use the system's Python, or `pip install mpi4py petsc petsc4py`, "
+    "which compiles PETSc and can take half an hour."
+)
+
+
+def launch(environment: Mapping[str, str] = os.environ) -> tuple[int, int, str]:
+    """The number of copies that the launcher started, this copy's rank, and the launcher's name."""
+    for size, rank, name in _LAUNCHERS:
+        if environment.get(size, "").isdigit() and environment.get(rank, "").isdigit():
+            return int(environment[size]), int(environment[rank]), name
+    return 1, 0, "no launcher"
+
+
+def start_petsc(options: Sequence[str] = ()) -> Any:
+    """Start MPI and PETSc, if the program has not, with the given PETSc options. Returns `PETSc`."""
+    try:
+        import petsc4py
+        from mpi4py import MPI
+
+        if "petsc4py.PETSc" not in sys.modules:
+            petsc4py.init(["parc1vem", "-no_signal_handler", *options])
+        from petsc4py import PETSc
+    except (ImportError, OSError, RuntimeError, ValueError) as error:
+        cause = str(error).strip().splitlines()[0]
+        raise InputError(
+            f"{sys.executable} has no working petsc4py and mpi4py ({cause}). {_HOW_TO_GET}"
+        ) from None
+    version = PETSc.Sys.getVersion()
+    if version[:2] < _OLDEST_PETSC:
+        raise InputError(f"PETSc {version[0]}.{version[1]} is older than 3.18. {_HOW_TO_GET}")
+    if PETSc.ScalarType().dtype != "float64":
+        raise InputError(
+            f"This PETSc computes in {PETSc.ScalarType().dtype}, and parc1vem needs one built for real double "
+            f"precision. Check PETSC_DIR and PETSC_ARCH. {_HOW_TO_GET}"
+        )
+    if len(set(mpi_libraries().values()) - {None}) > 1 or PETSc.COMM_WORLD.size != MPI.COMM_WORLD.size:
+        raise InputError(f"mpi4py and PETSc use different MPI libraries: {mpi_libraries()}. {_HOW_TO_GET}")
+    return PETSc
+
+
+def check_launch() -> None:
+    """Refuse copies that each believe that they are alone."""
+    from mpi4py import MPI
+
+    copies, _, launcher = launch()
+    if copies > 1 and MPI.COMM_WORLD.size == 1:
+        raise InputError(
+            f"{launcher} started {copies} copies, but each is alone: the launcher does not belong to the MPI "
+            f"that mpi4py uses, {mpi_name()}. Use that MPI's own mpirun, or under SLURM `srun --mpi=pmix`."
+        )
+
+
+def mpi_name() -> str:
+    """The MPI behind mpi4py."""
+    from mpi4py import MPI
+
+    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+
+
+def mpi_libraries() -> dict[str, str | None]:
+    """The MPI library file that each of mpi4py and PETSc is linked to, where the system tells."""
+    return {name: _library_of(name) for name in ("mpi4py.MPI", "petsc4py.PETSc")}
+
+
+def _library_of(module: str) -> str | None:
+    import ctypes
+
+    try:
+        address = ctypes.cast(ctypes.CDLL(sys.modules[module].__file__).MPI_Init, ctypes.c_void_p).value or 0
+        with open("/proc/self/maps") as maps:
+            for line in maps:
+                span = re.match(r"(\w+)-(\w+) .*? (/.*)", line)
+                if span and int(span[1], 16) <= address < int(span[2], 16):
+                    return span[3]
+    except (AttributeError, OSError):
+        pass
+    return None
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Within this, BLAS uses one thread, unless the user has said how many."""
+    if any(name in os.environ for name in THREAD_VARIABLES):
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)

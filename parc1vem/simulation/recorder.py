@@ -1,0 +1,97 @@
+"""The results directory as all ranks see it: rank 0 writes, and the others hand it their share."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from parc1vem.arrays import Array
+from parc1vem.mesh.polygons import Mesh
+from parc1vem.output.checkpoint import Checkpoint
+from parc1vem.output.writer import Mode, RunWriter
+from parc1vem.parallel.collective import on_root
+from parc1vem.simulation.problem import Problem
+
+
+class Recorder:
+    """Every method is collective, and a failure to write is raised on all ranks.
+
+    Attributes:
+        meta: that of the checkpoint to resume from, or None.
+        checkpoint: the checkpoint itself, on rank 0.
+        snapshot_times: the times that were saved before this run began.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, directory: str | os.PathLike[str], mode: Mode, pfhub: str | None
+    ) -> None:
+        self._comm = comm
+        self._writer = writer = on_root(comm, lambda: RunWriter(directory, mode, pfhub))
+        self.checkpoint: Checkpoint | None = writer.checkpoint if writer else None
+        self.meta: dict[str, Any] | None = comm.bcast(self.checkpoint.meta if self.checkpoint else None)
+        self.snapshot_times: list[float] = comm.bcast(writer.snapshot_times if writer else None)
+
+    def start(self, problem: Problem, mesh: Mesh | None) -> None:
+        """Begin afresh, with the `mesh` that rank 0 has."""
+        self._problem = problem
+        self._write(lambda writer: mesh and writer.start(mesh, problem.system.layout.domain.corners.table))
+
+    def resume(self, problem: Problem) -> list[Array]:
+        """Take the directory back to its checkpoint, and return the checkpoint's states."""
+        self._problem, checkpoint = problem, self.checkpoint
+        states = []
+        for index in range(self._comm.bcast(checkpoint.n_states if checkpoint else None)):
+            rows = on_root(self._comm, lambda i=index: np.concatenate(list(checkpoint.state(i))))
+            states.append(problem.transfer.from_root(rows))
+        self._write(RunWriter.rewind)
+        return states
+
+    def record(self, row: dict[str, float]) -> None:
+        """Add a row to the history."""
+        self._write(lambda writer: writer.record(row))
+
+    def save_checkpoint(self, meta: dict[str, Any], states: Sequence[Array]) -> None:
+        """Replace the checkpoint."""
+        self._problem.transfer.stream_to_root(
+            states, lambda streams: self._root.save_checkpoint(meta, streams)
+        )
+
+    def save_snapshot(self, time: float, step: int, u: Array) -> None:
+        """Add a snapshot. Save its checkpoint first: then a resumed run never has to discard one."""
+        self._problem.transfer.stream_to_root(
+            [u], lambda streams: self._root.save_snapshot(time, step, *streams)
+        )
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        """Replace summary.json."""
+        self._write(lambda writer: writer.write_summary(summary))
+
+    def draw(self, u: Array, title: str) -> None:
+        """Replace final.png. Each rank shades its own cells."""
+        from parc1vem.output.quicklook import png
+        from parc1vem.output.raster import Frame, shade
+
+        problem = self._problem
+        frame = Frame.around(problem.outline.lower, problem.outline.upper)
+        own = shade(problem.system.layout.domain.mesh, problem.transfer.at_local_points(u), frame)
+        own[np.isnan(own)] = -np.inf
+        image = np.empty_like(own)
+        self._comm.Reduce(own, image, op=MPI.MAX)
+        self._write(
+            lambda writer: writer.write_picture(png(np.where(np.isinf(image), np.nan, image), frame, title))
+        )
+
+    def close(self) -> None:
+        """Release the directory. Needs no other rank."""
+        if self._writer:
+            self._writer.close()
+
+    @property
+    def _root(self) -> RunWriter:
+        assert self._writer is not None
+        return self._writer
+
+    def _write(self, action: Callable[[RunWriter], object]) -> None:
+        on_root(self._comm, lambda: action(self._root))

@@ -1,0 +1,58 @@
+"""The facts about a run that go into summary.json: versions, the partition, time and memory."""
+
+import platform
+import resource
+import sys
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from parc1vem import __version__
+from parc1vem.parallel.runtime import mpi_name
+from parc1vem.parallel.system import System
+from parc1vem.timing import Timers
+
+LIBRARIES = ("numpy", "scipy", "h5py", "meshio", "shapely", "mpi4py", "petsc4py")
+
+
+def versions() -> dict[str, str]:
+    """Of parc1vem, Python, PETSc, MPI and the libraries that are loaded."""
+    return {
+        "parc1vem": __version__,
+        "python": platform.python_version(),
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": mpi_name(),
+    } | {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
+
+
+def resources(system: System, timers: Timers) -> dict[str, Any]:
+    """Collective. Each phase has the time of rank 0, so that they add up; waiting for others is included."""
+    comm, layout = system.comm, system.layout
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    neighbours = len(np.unique(np.searchsorted(layout.ownership, layout.ghost_nodes, side="right")))
+    own = (layout.domain.mesh.n_cells, layout.n_owned, len(layout.ghost_nodes), neighbours, peak, _resident())
+    cells, owned, ghosts, neighbour_counts, peaks, residents = zip(*comm.allgather(own), strict=True)
+    elapsed, seconds = comm.bcast((timers.elapsed, timers.seconds))
+    return {
+        "ranks": comm.size,
+        "unknowns": 3 * int(layout.ownership[-1]),
+        "partition": {
+            "cells": cells,
+            "vertices": owned,
+            "ghost_vertices": ghosts,
+            "neighbours": neighbour_counts,
+        },
+        "wall_seconds": elapsed,
+        "phase_seconds": seconds | {"other": elapsed - sum(seconds.values())},
+        "peak_memory_bytes": {"largest": max(peaks), "total": sum(peaks), "by_rank": peaks},
+        "final_memory_bytes": residents,
+    }
+
+
+def _resident() -> int | None:
+    try:
+        with open("/proc/self/statm") as status:
+            return int(status.read().split()[1]) * resource.getpagesize()
+    except OSError:
+        return None

@@ -1,0 +1,1 @@
+"""SNES, KSP and time stepping."""

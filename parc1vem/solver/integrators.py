@@ -1,0 +1,152 @@
+"""The time integrators. Each is L-stable and estimates its own local error."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.parallel.measures import Measures
+from parc1vem.solver.newton import Newton
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """All that an integrator carries from step to step. The first time and state are the present ones."""
+
+    times: list[float]
+    states: list[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A step that may yet be rejected: the memory after it, and a local error that is O(dt^exponent)."""
+
+    memory: Memory
+    error: Array
+    exponent: int
+
+
+class Integrator(ABC):
+    """Takes one step at a time, and keeps nothing itself.
+
+    Attributes:
+        growth: the largest factor from one step to the next.
+    """
+
+    growth = 2.0
+
+    def __init__(self, newton: Newton, measures: Measures) -> None:
+        self._newton, self._measures = newton, measures
+
+    @abstractmethod
+    def attempt(self, memory: Memory, t: float) -> Attempt:
+        """Step to time t. At the start, `memory` holds a single time and state."""
+
+
+class BackwardDifferences(Integrator):
+    """BDF with variable steps. The states in memory are the divided differences over its times."""
+
+    order: int
+    # Earlier steps are kept beyond the order, since with small steps they give Newton a very good guess.
+    _DEPTH = 5
+
+    def attempt(self, memory: Memory, t: float) -> Attempt:
+        times, differences = memory.times, memory.states
+        order = min(self.order, len(times))
+        terms = [prod(t - s for s in times[:j]) * difference for j, difference in enumerate(differences)]
+        shift = sum(1 / (t - s) for s in times[:order])
+        anchor = terms[0] if order == 1 else terms[0] + terms[1] - differences[1] / shift
+        u = self._newton.solve(t, shift, anchor, self._extrapolation(terms), differences[0])
+
+        new = [u]
+        for s, difference in zip(times[: self._DEPTH - 1], differences, strict=False):
+            new.append((new[-1] - difference) / (t - s))
+        # Until enough steps are known, the estimate is that for a lower order, which is safely too large.
+        known = min(order + 1, len(times))
+        error = new[known] * (prod(t - s for s in times[: known - 1]) / shift)
+        return Attempt(Memory([t, *times][: self._DEPTH], new), error, known)
+
+    def _extrapolation(self, terms: list[Array]) -> Array:
+        """The sum of Newton's series, for as long as its terms fall."""
+        guess, previous = terms[0].copy(), np.inf
+        for term in terms[1:]:
+            size = self._measures.rms(term)
+            if size > previous / 2:
+                break
+            guess += term
+            previous = size
+        return guess
+
+
+class Euler(BackwardDifferences):
+    """Backward Euler."""
+
+    order, growth = 1, 4.0
+
+
+class Bdf2(BackwardDifferences):
+    """The two-step backward difference formula, which starts with one step of backward Euler."""
+
+    order = 2
+
+
+class Esdirk4(Integrator):
+    """The implicit half of Kennedy and Carpenter's ARK4(3)6L[2]SA (Appl. Numer. Math. 44, 2003).
+
+    It has order 4, five implicit stages with one matrix, and an embedded method of order 3. The states in
+    memory are u, the stage before it, and du/dt.
+    """
+
+    growth = 6.0
+    DIAGONAL = 1 / 4
+    ROWS = (
+        (1 / 4,),
+        (8611 / 62500, -1743 / 31250),
+        (5012029 / 34652500, -654441 / 2922500, 174375 / 388108),
+        (15267082809 / 155376265600, -71443401 / 120774400, 730878875 / 902184768, 2285395 / 8070912),
+        (82889 / 524892, 0.0, 15625 / 83664, 69875 / 102672, -2260 / 8211),
+    )
+    EMBEDDED = (
+        4586570599 / 29645900160,
+        0.0,
+        178811875 / 945068544,
+        814220225 / 1159782912,
+        -3700637 / 11593932,
+        61727 / 225920,
+    )
+
+    def attempt(self, memory: Memory, t: float) -> Attempt:
+        start, u = memory.times[0], memory.states[0]
+        dt = t - start
+        shift = 1 / (self.DIAGONAL * dt)
+        rates = np.empty((len(self.EMBEDDED), len(u)))
+        rates[0] = memory.states[-1] if len(memory.states) > 1 else self._newton.rate(start, u)
+        # Stages go by their fraction of the step, which keeps its digits when the step is tiny.
+        stages = [((s - start) / dt, state) for s, state in zip(memory.times, memory.states, strict=False)]
+        stages.reverse()
+        for i, row in enumerate(self.ROWS, start=1):
+            fraction = sum(row) + self.DIAGONAL
+            anchor = u + dt * np.array(row) @ rates[:i]
+            guess = _interpolate(stages, fraction)
+            stage = self._newton.solve(start + fraction * dt, shift, anchor, guess, stages[-1][1])
+            rates[i] = shift * (stage - anchor)
+            stages.append((fraction, stage))
+        error = dt * (np.array([*self.ROWS[-1], self.DIAGONAL]) - self.EMBEDDED) @ rates
+        (before, previous), (_, new) = stages[-2:]
+        return Attempt(Memory([t, start + before * dt], [new, previous, rates[-1].copy()]), error, 4)
+
+
+def _interpolate(known: Sequence[tuple[float, Array]], at: float) -> Array:
+    """The polynomial through the nearest of the `known` pairs: two to extrapolate, three to interpolate."""
+    inside = at < max(place for place, _ in known)
+    nearest = sorted(known, key=lambda pair: abs(pair[0] - at))[: 3 if inside else 2]
+    result = np.zeros_like(nearest[0][1])
+    for place, state in nearest:
+        result += prod((at - other) / (place - other) for other, _ in nearest if other != place) * state
+    return result
+
+
+INTEGRATORS: dict[str, type[Integrator]] = {"euler": Euler, "bdf2": Bdf2, "esdirk4": Esdirk4}

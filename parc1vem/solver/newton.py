@@ -1,0 +1,174 @@
+"""Solves one implicit stage, shift · M (u − anchor) + R(t, u) = 0, by SNES."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from parc1vem.arrays import Array
+from parc1vem.case import SolverSettings
+from parc1vem.parallel.collective import raise_together
+from parc1vem.parallel.measures import Measures
+from parc1vem.parallel.system import System
+from parc1vem.solver.convergence import ConvergenceTest
+from parc1vem.solver.linear import LinearSolver
+from parc1vem.solver.options import default_options, reading_options, reason_name, user_set
+from parc1vem.solver.reuse import Reuse
+from parc1vem.timing import Timers
+
+_Reason = PETSc.SNES.ConvergedReason
+# A Jacobian costs about this many Newton iterations.
+_JACOBIAN_COST = 1.5
+# It is kept while the shift changes by less than this factor.
+_SHIFT_FACTOR = 1.25
+_MOST_RETREATS = 8
+
+
+class StageFailure(Exception):
+    """Newton's method did not converge, for the reason given. All ranks raise it together."""
+
+    def __init__(self, reason: str, *, not_finite: bool = False) -> None:
+        super().__init__(reason)
+        self.not_finite = not_finite
+
+
+class StageInterrupted(Exception):
+    """`Newton.interrupted` said to stop. All ranks raise it together."""
+
+
+class Newton:
+    """Inexact Newton with the exact Jacobian, which is kept for as long as it converges fast.
+
+    Attributes:
+        test: says when to stop; the stepper sets its tolerances.
+        counts: the work done so far.
+        interrupted: asked, on all ranks together, between iterations.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        measures: Measures,
+        settings: SolverSettings,
+        test: ConvergenceTest,
+        timers: Timers,
+    ) -> None:
+        self._system, self._measures, self._timers = system, measures, timers
+        self.counts: Counter[str] = Counter()
+        self.interrupted: Callable[[], bool] = lambda: False
+        self.test = test
+        self._u, self._residual = system.assembler.vector(), system.assembler.vector()
+        self._matrix, self._matrix_shift = system.mass.duplicate(), 0.0
+        self._reuse = Reuse()
+        self._snes = snes = PETSc.SNES().create(system.comm)
+        snes.setFunction(self._function, self._residual)
+        snes.setJacobian(self._jacobian, self._matrix)
+        self.linear = LinearSolver(snes.getKSP(), system, settings.linear, self.counts)
+        # Left preconditioning measures the error of a linear solve, and right preconditioning its residual.
+        defaults = {"snes_linesearch_type": "basic", "snes_max_it": 30}
+        if test.relative_residual and not user_set("ksp_type", "ksp_norm_type"):
+            defaults["ksp_pc_side"] = "right"
+        with reading_options(), default_options(defaults):
+            snes.setFromOptions()
+        # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
+        self._plain = user_set("snes_type", "snes_rtol", "snes_atol", "snes_stol", "snes_lag_jacobian")
+        if not self._plain:
+            snes.setConvergenceTest(self._converged)
+
+    def solve(self, t: float, shift: float, anchor: Array, guess: Array, fallback: Array) -> Array:
+        """The solution, from `guess`. `fallback` is a state at which the model is known to be defined."""
+        self._t, self._shift, self._anchor = t, shift, anchor
+        self._last_finite, self._stopped = fallback, False
+        retreats = 0
+        while True:
+            self._u.array[:] = guess
+            with self._timers("linear solve"), reading_options():
+                self._snes.solve(None, self._u)
+            self.counts["newton_iterations"] += self._snes.getIterationNumber()
+            self.counts["linear_iterations"] += self._snes.getLinearSolveIterations()
+            reason = self._snes.getConvergedReason()
+            if self._stopped:
+                raise StageInterrupted
+            if reason > 0:
+                return self._with_right_mass(self._u.array_r.copy())
+            self._reuse.expire()
+            failure, self._system.failure = self._system.failure, None
+            raise_together(self._system.comm, failure)
+            if reason == _Reason.DIVERGED_LINEAR_SOLVE:
+                if not self.linear.recover():
+                    raise StageFailure(f"the linear solver failed ({self.linear.failure})")
+            elif math.isfinite(self._residual.norm()):
+                raise StageFailure(f"Newton's method did not converge ({reason_name(_Reason, reason)})")
+            elif (retreats := retreats + 1) <= _MOST_RETREATS:
+                # The iterate has left the domain of the model, as a logarithm's can: go half-way back.
+                guess = (self._u.array_r + self._last_finite) / 2
+            else:
+                raise StageFailure("the equation gave NaN or infinity", not_finite=True)
+
+    def rate(self, t: float, u: Array) -> Array:
+        """du/dt = −M⁻¹ R(t, u)."""
+        self._u.array[:] = u
+        self._system.residual(t, self._u, np.zeros_like(u), self._residual)
+        raise_together(self._system.comm, self._system.failure)
+        if not math.isfinite(self._residual.norm()):
+            raise StageFailure("the equation gave NaN or infinity", not_finite=True)
+        rate = self._system.divide_by_mass(-self._residual.array_r)
+        if not self._system.model.has_source:
+            self._measures.add_masses(rate, -self._measures.piece_masses(rate))
+        return rate
+
+    def destroy(self) -> None:
+        """Free the PETSc objects."""
+        for used in (self._snes, self._matrix, self._u, self._residual):
+            used.destroy()
+
+    def _with_right_mass(self, u: Array) -> Array:
+        """Add the constant that solves the equation for v = 1 exactly, which an inexact solve does not."""
+        model, measures = self._system.model, self._measures
+        if not model.has_source:
+            measures.add_masses(u, measures.piece_masses(self._anchor - u))
+        elif "u" not in model.source.variables:
+            defects = measures.by_piece(self._residual.array_r[::3] * self._system.is_vertex)
+            measures.add_masses(u, -defects / self._shift)
+        return u
+
+    def _function(self, snes: PETSc.SNES, u: PETSc.Vec, result: PETSc.Vec) -> None:
+        self.counts["residuals"] += 1
+        with self._timers("residual"):
+            self._system.residual(self._t, u, self._shift * (u.array_r - self._anchor), result)
+
+    def _jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
+        similar = self._shift / _SHIFT_FACTOR < self._matrix_shift < self._shift * _SHIFT_FACTOR
+        self._fresh = self._plain or self._reuse.expired or self.linear.wants_rebuild or not similar
+        if not self._fresh:
+            return
+        self.counts["jacobians"] += 1
+        with self._timers("jacobian"):
+            self._system.jacobian(self._t, u, self._shift, matrix)
+        self._matrix_shift = self._shift
+        self._reuse.renew()
+        with self._timers("preconditioner"):
+            self.linear.new_matrix(matrix, self._shift, rebuild=self._plain)
+
+    def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        _, update, residual = norms
+        if not math.isfinite(residual):
+            return _Reason.DIVERGED_FUNCTION_DOMAIN
+        if iteration == 0:
+            done = self.test.start(residual, self._system.inertia() if self.test.relative_residual else 0.0)
+        else:
+            self.linear.observe(snes.getKSP().getIterationNumber())
+            done = self.test.after_update(update, residual)
+            if self.test.slow:
+                self._reuse.expire()
+        if done:
+            self._reuse.observe(iteration, _JACOBIAN_COST)
+            return _Reason.CONVERGED_FNORM_RELATIVE
+        self._stopped = self.interrupted()
+        if self._stopped or (iteration > 0 and self._fresh and self.test.hopeless(iteration)):
+            return _Reason.DIVERGED_DTOL
+        self._last_finite = self._u.array_r.copy()
+        self.linear.set_tolerance(self.test.linear_tolerance)
+        return _Reason.ITERATING

@@ -1,0 +1,29 @@
+"""Wall time by phase."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Timers:
+    """Adds up the seconds spent in named phases. An inner phase's time does not count for the outer one."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+        self.started = time.perf_counter()
+        self._inner = 0.0
+
+    @contextmanager
+    def __call__(self, phase: str) -> Iterator[None]:
+        start, outer, self._inner = time.perf_counter(), self._inner, 0.0
+        try:
+            yield
+        finally:
+            elapsed = time.perf_counter() - start
+            self.seconds[phase] = self.seconds.get(phase, 0.0) + elapsed - self._inner
+            self._inner = outer + elapsed
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds since the timers were made."""
+        return time.perf_counter() - self.started
