@@ -3,10 +3,15 @@
 import contextlib
 import logging
 import math
+import os
 import shutil
 import sys
 import time
 from collections import deque
+from functools import cache
+from pathlib import Path
+
+from parc1vem.parallel.runtime import launch
 
 _BAR_SECONDS = 0.1
 # Lines in a log come this far apart, in seconds: often at first, then ever more rarely.
@@ -17,6 +22,25 @@ def say(text: str = "", end: str = "\n") -> None:
     """Print at once. A log that cannot be written, on a full disk or a closed pipe, does not end a run."""
     with contextlib.suppress(OSError):
         print(text, end=end, flush=True)
+
+
+@cache
+def on_terminal() -> bool:
+    """Whether a person is watching.
+
+    Open MPI gives a rank a pseudo-terminal even in a batch job, so look where the launcher's own output goes.
+    """
+    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return False
+    if launch().name is None:
+        return True
+    try:
+        own, process = os.readlink("/proc/self/fd/1"), os.getppid()
+        while (output := os.readlink(f"/proc/{process}/fd/1")) == own:
+            process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+    except OSError:
+        return False
+    return output.startswith(("/dev/pts/", "/dev/tty"))
 
 
 def duration(seconds: float) -> str:
@@ -31,7 +55,7 @@ class WarningPrinter(logging.Handler):
     """Prints the library's warnings on lines of their own."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if sys.stdout.isatty():
+        if on_terminal():
             say("\r\x1b[K", end="")
         with contextlib.suppress(OSError):
             print(f"parc1vem: warning: {record.getMessage()}", file=sys.stderr, flush=True)
@@ -41,7 +65,7 @@ class Progress:
     """Shows the rows of the history of a run to time `end`."""
 
     def __init__(self, end: float) -> None:
-        self._end, self._terminal = end, sys.stdout.isatty()
+        self._end, self._terminal = end, on_terminal()
         self._started = self._shown = time.perf_counter()
         self._recent: deque[tuple[float, float]] = deque(maxlen=50)
 

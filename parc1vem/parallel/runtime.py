@@ -3,9 +3,9 @@
 import os
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 from parc1vem.errors import InputError
 
@@ -29,12 +29,20 @@ _HOW_TO_GET = (
 )
 
 
-def launch(environment: Mapping[str, str] = os.environ) -> tuple[int, int, str]:
-    """The number of copies that the launcher started, this copy's rank, and the launcher's name."""
+class Launch(NamedTuple):
+    """How many `copies` a launcher started, this copy's `rank`, and the launcher's `name`, if there is one."""
+
+    copies: int
+    rank: int
+    name: str | None
+
+
+def launch() -> Launch:
+    """What the environment says of the launcher."""
     for size, rank, name in _LAUNCHERS:
-        if environment.get(size, "").isdigit() and environment.get(rank, "").isdigit():
-            return int(environment[size]), int(environment[rank]), name
-    return 1, 0, "no launcher"
+        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
+            return Launch(int(os.environ[size]), int(os.environ[rank]), name)
+    return Launch(1, 0, None)
 
 
 def start_petsc(options: Sequence[str] = ()) -> Any:

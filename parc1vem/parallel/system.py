@@ -91,6 +91,11 @@ class System:
         if self._bending_factor:
             result.axpy(self._bending_factor, self.bending, same)
 
+    def diagonal_norm(self, matrix: PETSc.Mat) -> float:
+        """The Euclidean norm of a matrix's diagonal."""
+        matrix.getDiagonal(self._work)
+        return self._work.norm()
+
     def divide_by_mass(self, load: Array) -> Array:
         """Solve M u = load."""
         ksp = PETSc.KSP().create(self.comm)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parc1vem.arrays import Array
+from parc1vem.arrays import Array, noise
 from parc1vem.case import InitialSettings
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh, cell_areas, half_edge_cells, next_half_edges, same_geometry
@@ -30,20 +30,6 @@ def initial_state(problem: Problem, settings: InitialSettings, mesh: Mesh | None
         values = problem.measures.vertex_values(u)
         values += settings.noise * noise(settings.seed, problem.system.layout.natural_numbers[: len(values)])
     return u, np.concatenate([given - settings.noise, given + settings.noise])
-
-
-def noise(seed: int, vertices: Array) -> Array:
-    """Uniform numbers in (−1, 1) that depend only on the seed and on each vertex's number."""
-    start = _scrambled(np.array([seed % 2**64], dtype=np.uint64))
-    bits = _scrambled(start + (vertices.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
-    return ((bits >> np.uint64(12)) + 0.5) / 2**51 - 1
-
-
-def _scrambled(bits: Array) -> Array:
-    """The output function of the SplitMix64 generator (Steele, Lea and Flood)."""
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits
 
 
 def _projected(problem: Problem, field: Field, key: str) -> tuple[Array, Array]:

@@ -12,12 +12,15 @@ _TIGHTEST_LINEAR = 1e-5
 class ConvergenceTest:
     """Stops at a small estimated error in u or, if `relative_residual` is set, at a small residual.
 
+    A small update alone never counts, since a failing linear solver gives one too: the residual must have
+    fallen with it, or be at round-off.
+
     Attributes:
-        error: the RMS error in u that may be left. With `relative_residual` it is set at round-off,
-            and ends the iteration near a steady state, where the residual cannot fall any more.
+        error: the RMS error in u that may be left.
         relative_error: the same, as a fraction of the first update.
         relative_residual: relative to the residual at the guess, or to the term M du/dt there if that
             is larger. The latter is about the residual at the old state, so a good guess is not punished.
+        round_off: a residual below this may be all noise.
         patience: the iterations after which a stage is given up, and the step shortened.
         slow: whether the last iteration gained little.
         linear_tolerance: for the next linear solve.
@@ -25,14 +28,14 @@ class ConvergenceTest:
 
     def __init__(self, n_vertices: int) -> None:
         self._root_n = math.sqrt(n_vertices)
-        self.error = self.relative_error = self.relative_residual = 0.0
+        self.error = self.relative_error = self.relative_residual = self.round_off = 0.0
         self.patience = 8
         self.slow = False
         self.linear_tolerance = _FIRST_LINEAR
 
     def start(self, residual: float, inertia: float) -> bool:
         """Whether the guess will do, given the norms of its residual and of M du/dt."""
-        self._residual, self._least, self._update = residual, residual, 0.0
+        self._residual, self._least, self._update = residual, residual, math.inf
         self._target = self.relative_residual * max(residual, inertia)
         self._error = self.error
         self.slow = False
@@ -46,26 +49,29 @@ class ConvergenceTest:
     def after_update(self, update: float, residual: float) -> bool:
         """Whether the iterate will do, given the norms of the update and of the new residual."""
         update /= self._root_n
-        rate = residual / self._residual
-        if self._update == 0:
+        if self._update == math.inf:
             self._error = max(self._error, self.relative_error * update)
-        elif not self.relative_residual and rate < 1:
-            # The residual is mostly short waves; the updates tell how fast the long ones converge.
-            rate = max(rate, min(update / self._update, 1.0) / 2)
+        rate, update_rate = residual / self._residual, update / self._update if self._update else 1.0
         self._residual, self._least, self._update = residual, min(self._least, residual), update
-        error = update * min(rate / max(1 - rate, 1e-3), 3.0)
-        self.slow = rate > _SLOW_RATE and error > 0.01 * self._error
-        if residual <= self._target or error <= self._error:
+        at_round_off = residual <= self.round_off
+        self.slow = rate > _SLOW_RATE and not at_round_off
+        if not self.relative_residual:
+            # The residual is mostly short waves; the updates tell how fast the long ones converge.
+            rate = max(rate, min(update_rate, 1.0) / 2)
+        error = update * rate / (1 - rate) if rate < 0.8 else 4 * update
+        if residual <= self._target or (error <= self._error and (rate < 0.8 or at_round_off)):
+            return True
+        if at_round_off and rate > 0.5 and update_rate > 0.5 and update < 1e5 * self.error:
             return True
         if self.relative_residual:
-            self._aim(self._target / residual, max(_TIGHTEST_LINEAR, rate * rate / 10))
+            self._aim(self._target / residual, max(_TIGHTEST_LINEAR, min(rate * rate / 10, 0.01)))
         else:
-            self._aim(self._error / error, 0.01)
+            self._aim(self._error / error if error > self._error else 0.0, 0.01)
         return False
 
     def hopeless(self, iteration: int) -> bool:
         """Whether to give up after an iteration with a new Jacobian."""
-        return iteration >= self.patience or self._residual > 10 * self.patience * self._least
+        return iteration >= self.patience or self._residual > 10 * self.patience * max(self._least, self.round_off)
 
     def _aim(self, reduction: float, tightest: float) -> None:
         self.linear_tolerance = min(_LOOSEST_LINEAR, max(reduction / 2, tightest))

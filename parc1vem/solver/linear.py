@@ -1,12 +1,18 @@
 """Chooses the preconditioner as the steps grow and shrink, and decides when to rebuild it.
 
+GMRES stops on the preconditioned residual, which is the error only if the preconditioner is good. An
+incomplete factorisation can be unstable, or blind to long waves, and GMRES then reports a convergence that
+has not happened. So each one is probed when it is built.
+
 Every decision rests on iteration counts and none on clocks, so a run can be repeated exactly.
 """
 
+import math
 from collections import Counter
 
 from petsc4py import PETSc
 
+from parc1vem.arrays import noise
 from parc1vem.parallel.system import System
 from parc1vem.solver.options import default_options, reason_name, user_set
 from parc1vem.solver.preconditioners import Preconditioner, ladder
@@ -14,30 +20,33 @@ from parc1vem.solver.reuse import Reuse
 
 _RESTART = 100
 _MOST_ITERATIONS = 1000
-# Go back to the cheap preconditioner once steps are this many times shorter than where it fell behind.
-_RETURN_FACTOR = 2.0
+# Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
+_RETURN_FACTOR = 2.5
+# A preconditioner that amplifies one of the probes by more than this is unstable.
+_MOST_GAIN = 5.0
+# A user's own preconditioner is not probed, and is trusted this far.
+_UNPROBED_REACH = 0.01
 
 
 class LinearSolver:
     """Steers the `ksp` of a Newton solver, and adds the rebuilds of each preconditioner to `counts`."""
 
     def __init__(self, ksp: PETSc.KSP, system: System, choice: str, counts: Counter[str]) -> None:
-        self._ksp, self._counts = ksp, counts
-        unknowns = system.mass.getSize()[0]
+        self._ksp, self._system, self._counts = ksp, system, counts
         nonzeros = system.mass.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
-        self._ladder = ladder(choice, system.comm.size, unknowns, nonzeros)
-        if user_set("pc_type"):
+        self._ladder = ladder(choice, system.comm.size, system.mass.getSize()[0], nonzeros)
+        self.user_chosen = user_set("pc_type")
+        if self.user_chosen:
             self._ladder = [Preconditioner(PETSc.Options().getString("pc_type"), {}, 0)]
         elif user_set("ksp_type") and PETSc.Options().getString("ksp_type") == "preonly":
             self._ladder = self._ladder[-1:]
-        # A factorisation pays once the cheap preconditioner needs more iterations than this.
-        self._patience = 10 + unknowns**0.5 / 15
+        self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
         self._reuse = Reuse()
-        self._move_to(0)
-        self._shift = self._shift_at_climb = 0.0
+        self._climbed_at: list[float] = []
+        self._configured = False
+        self._recent = self._shift = self._built_for = self._reach = 0.0
         ksp.setType(PETSc.KSP.Type.GMRES)
         ksp.setGMRESRestart(_RESTART)
-        self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
 
     @property
     def wants_rebuild(self) -> bool:
@@ -49,57 +58,91 @@ class LinearSolver:
         """Why the last solve failed."""
         return reason_name(PETSc.KSP.ConvergedReason, self._ksp.getConvergedReason())
 
-    def set_tolerance(self, tolerance: float) -> None:
-        """Set the relative tolerance of the next solve, unless the user has."""
+    def prepare(self, reduction: float) -> None:
+        """Set the next solve to reduce the error by this factor, unless the user has set its tolerance."""
         if self._own_tolerance:
-            self._ksp.setTolerances(rtol=tolerance, atol=0.0)
+            if self._ksp.getPCSide() != PETSc.PC.Side.RIGHT or self.user_chosen:
+                reduction *= min(1.0, self._reach * min(1.0, self._shift / self._built_for))
+            self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=0.0)
 
     def new_matrix(self, matrix: PETSc.Mat, shift: float, *, rebuild: bool) -> None:
         """Get ready to solve with `matrix`, the Jacobian for this `shift`."""
-        if self._rung > 0 and shift > _RETURN_FACTOR * self._shift_at_climb:
-            self._move_to(0)
         self._shift = shift
-        preconditioner, pc = self._ladder[self._rung], self._ksp.getPC()
-        rebuild |= self._reuse.expired or preconditioner.setup_cost == 0 or self._ksp.getType() == "preonly"
-        pc.setReusePreconditioner(not rebuild)
-        if not rebuild:
-            return
-        self._counts[f"{preconditioner.name}_setups"] += 1
-        self._reuse.renew()
-        self._ksp.setOperators(matrix)
-        if self._configured:
-            self._ksp.setUp()
-            return
-        with default_options(preconditioner.options):
-            pc.setType(PETSc.PC.Type.NONE)
-            pc.setFromOptions()
-            self._ksp.setUp()
-        if self._own_limit:
-            last = self._rung == len(self._ladder) - 1
-            self._ksp.setTolerances(max_it=_MOST_ITERATIONS if last else int(4 * self._patience))
-        self._configured = True
+        while self._climbed_at and shift > _RETURN_FACTOR * self._climbed_at[-1]:
+            self._climbed_at.pop()
+            self._start_afresh()
+        if rebuild or self._reuse.expired or self.user_chosen or self._ksp.getType() == "preonly":
+            while not self._build(matrix) and self._climb():
+                pass
 
     def observe(self, iterations: int) -> None:
         """Take note of a solve that converged."""
-        self._reuse.observe(iterations, self._ladder[self._rung].setup_cost or float("inf"))
+        self._reuse.observe(iterations, self._current.setup_cost or math.inf)
         self._recent += (iterations - self._recent) / 4
-        if self._recent > self._patience:
+        if self._recent > self._current.patience:
             self._climb()
 
     def recover(self) -> bool:
         """After a failed solve, arrange a better preconditioner; False if there is none."""
         was_stale = self._reuse.uses > 0
-        self._reuse.expire()
-        self._configured = False
+        self._start_afresh()
         return was_stale or self._climb()
 
+    @property
+    def _current(self) -> Preconditioner:
+        return self._ladder[len(self._climbed_at)]
+
+    def _build(self, matrix: PETSc.Mat) -> bool:
+        """Build the current preconditioner, and say whether it is sound."""
+        ksp, pc, current = self._ksp, self._ksp.getPC(), self._current
+        self._counts[f"{current.name}_setups"] += 1
+        self._reuse.renew()
+        self._built_for = self._shift
+        pc.setReusePreconditioner(False)
+        ksp.setOperators(matrix)
+        with default_options({} if self._configured else current.options):
+            if not self._configured:
+                pc.setType(PETSc.PC.Type.NONE)
+                pc.setFromOptions()
+            ksp.setUp()
+        self._configured = True
+        if self._own_limit:
+            ksp.setTolerances(max_it=int(min(_MOST_ITERATIONS, 4 * current.patience + 10)))
+        self._reach = _UNPROBED_REACH
+        return self.user_chosen or self._probe(matrix)
+
+    def _probe(self, matrix: PETSc.Mat) -> bool:
+        """Measure the share of the longest wave that the preconditioner gets, and check its stability.
+
+        The Jacobian conserves mass, so its exact inverse takes shift · M 1 to a state with the mass of 1.
+        """
+        system, pc = self._system, self._ksp.getPC()
+        load, response = system.assembler.vector(), system.assembler.vector()
+        load.array[:] = self._shift * system.mass_weights
+        pc.apply(load, response)
+        weights = system.mass_weights
+        mass, area = system.total(weights @ response.array_r, weights[::3] @ system.is_vertex)
+        share, gain = mass / area, 1.0
+        if self._current.incomplete:
+            response.set(0.0)
+            response.array[::3] = noise(0, system.layout.natural_numbers[: system.layout.n_owned])
+            size = response.norm()
+            matrix.mult(response, load)
+            pc.apply(load, response)
+            gain = response.norm() / size
+        load.destroy()
+        response.destroy()
+        sound = gain < _MOST_GAIN and abs(share) < _MOST_GAIN
+        self._reach = min(abs(share), 1.0) if sound else 1e-6
+        return bool(sound)
+
     def _climb(self) -> bool:
-        if self._rung + 1 == len(self._ladder):
+        if len(self._climbed_at) + 1 == len(self._ladder):
             return False
-        self._shift_at_climb = self._shift
-        self._move_to(self._rung + 1)
+        self._climbed_at.append(self._shift)
+        self._start_afresh()
         return True
 
-    def _move_to(self, rung: int) -> None:
-        self._rung, self._configured, self._recent = rung, False, 0.0
+    def _start_afresh(self) -> None:
+        self._configured, self._recent = False, 0.0
         self._reuse.expire()

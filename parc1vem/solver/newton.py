@@ -24,6 +24,9 @@ _JACOBIAN_COST = 1.5
 # It is kept while the shift changes by less than this factor.
 _SHIFT_FACTOR = 1.25
 _MOST_RETREATS = 8
+_ROUND_OFF = 1e-14
+_PLAIN_LINEAR = 1e-5
+_SNES_OPTIONS = ("snes_type", "snes_rtol", "snes_atol", "snes_stol", "snes_lag_jacobian")
 
 
 class StageFailure(Exception):
@@ -43,6 +46,7 @@ class Newton:
 
     Attributes:
         test: says when to stop; the stepper sets its tolerances.
+        size: the magnitude of u, which sets the level of round-off.
         counts: the work done so far.
         interrupted: asked, on all ranks together, between iterations.
     """
@@ -58,7 +62,7 @@ class Newton:
         self._system, self._measures, self._timers = system, measures, timers
         self.counts: Counter[str] = Counter()
         self.interrupted: Callable[[], bool] = lambda: False
-        self.test = test
+        self.test, self.size = test, 0.0
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
         self._matrix, self._matrix_shift = system.mass.duplicate(), 0.0
         self._reuse = Reuse()
@@ -66,14 +70,15 @@ class Newton:
         snes.setFunction(self._function, self._residual)
         snes.setJacobian(self._jacobian, self._matrix)
         self.linear = LinearSolver(snes.getKSP(), system, settings.linear, self.counts)
+        # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
+        self._plain = user_set(*_SNES_OPTIONS)
+        # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
+        defaults = {"snes_linesearch_type": "basic", "snes_max_it": 30, "snes_lag_preconditioner": -2}
         # Left preconditioning measures the error of a linear solve, and right preconditioning its residual.
-        defaults = {"snes_linesearch_type": "basic", "snes_max_it": 30}
-        if test.relative_residual and not user_set("ksp_type", "ksp_norm_type"):
+        if (test.relative_residual or self.linear.user_chosen) and not user_set("ksp_type", "ksp_norm_type"):
             defaults["ksp_pc_side"] = "right"
         with reading_options(), default_options(defaults):
             snes.setFromOptions()
-        # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
-        self._plain = user_set("snes_type", "snes_rtol", "snes_atol", "snes_stol", "snes_lag_jacobian")
         if not self._plain:
             snes.setConvergenceTest(self._converged)
 
@@ -142,15 +147,17 @@ class Newton:
     def _jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
         similar = self._shift / _SHIFT_FACTOR < self._matrix_shift < self._shift * _SHIFT_FACTOR
         self._fresh = self._plain or self._reuse.expired or self.linear.wants_rebuild or not similar
-        if not self._fresh:
-            return
-        self.counts["jacobians"] += 1
-        with self._timers("jacobian"):
-            self._system.jacobian(self._t, u, self._shift, matrix)
-        self._matrix_shift = self._shift
-        self._reuse.renew()
-        with self._timers("preconditioner"):
-            self.linear.new_matrix(matrix, self._shift, rebuild=self._plain)
+        if self._fresh:
+            self.counts["jacobians"] += 1
+            with self._timers("jacobian"):
+                self._system.jacobian(self._t, u, self._shift, matrix)
+                self._matrix_norm = self._system.diagonal_norm(matrix)
+            self._matrix_shift = self._shift
+            self._reuse.renew()
+            with self._timers("preconditioner"):
+                self.linear.new_matrix(matrix, self._shift, rebuild=self._plain)
+        self.test.round_off = _ROUND_OFF * self._matrix_norm * self.size
+        self.linear.prepare(_PLAIN_LINEAR if self._plain else self.test.linear_tolerance)
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         _, update, residual = norms
@@ -170,5 +177,4 @@ class Newton:
         if self._stopped or (iteration > 0 and self._fresh and self.test.hopeless(iteration)):
             return _Reason.DIVERGED_DTOL
         self._last_finite = self._u.array_r.copy()
-        self.linear.set_tolerance(self.test.linear_tolerance)
         return _Reason.ITERATING

@@ -1,5 +1,6 @@
 """The preconditioners to choose from, as PETSc options, and which of them suit a problem."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from petsc4py import PETSc
 from parc1vem.errors import InputError
 
 # PETSc's own LU solves several times faster than MUMPS, but factors ever more slowly as matrices grow.
-_NATIVE_LU_NONZEROS = 2_500_000
+_NATIVE_LU_NONZEROS = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,15 @@ class Preconditioner:
 
     Attributes:
         setup_cost: roughly what a rebuild costs, in iterations.
+        patience: the iterations per solve beyond which the next preconditioner is the cheaper one.
+        incomplete: whether it is an incomplete factorisation, which can be unstable.
     """
 
     name: str
     options: Mapping[str, object]
     setup_cost: float
+    patience: float = math.inf
+    incomplete: bool = False
 
 
 def direct_solvers() -> list[str]:
@@ -31,27 +36,30 @@ def direct_solvers() -> list[str]:
 
 def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Preconditioner]:
     """The preconditioners for `solver.linear = choice`, from that for small steps to that for large ones."""
-    ilu = Preconditioner("ilu", _on_subdomains(ranks, 1, {"pc_type": "ilu", "pc_factor_levels": 1}), 6)
+
+    def ilu(levels: int, overlap: int, setup_cost: float, patience: float) -> Preconditioner:
+        options = _on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
+        return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
+
+    incomplete = [ilu(1, 1, 7, 5), ilu(3, 2, 12, 6 + unknowns**0.5 / 20)]
     native_cost = 0.3 * (unknowns / ranks) ** 0.5
     schwarz = Preconditioner("schwarz", _on_subdomains(ranks, 4, {"pc_type": "lu"}), native_cost)
-    packages = direct_solvers()
-    direct = None
+    packages, direct = direct_solvers(), None
     if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or not packages):
         direct = Preconditioner("lu", {"pc_type": "lu"}, native_cost)
     elif packages:
         options: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_solver_type": packages[0]}
         if packages[0] == "mumps":
             options["mat_mumps_icntl_14"] = 50  # room for pivoting
-        direct = Preconditioner(packages[0], options, 15)
-    if choice == "auto":
-        return [ilu, direct or schwarz]
-    chosen = {"ilu": ilu, "schwarz": schwarz, "direct": direct}[choice]
-    if chosen is None:
+        direct = Preconditioner(packages[0], options, 8)
+    if choice != "direct":
+        return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
+    if direct is None:
         raise InputError(
             'solver.linear = "direct" needs MUMPS or SuperLU_DIST on more than one rank, and this PETSc '
             'has neither. Use "auto".'
         )
-    return [chosen]
+    return [direct]
 
 
 def _on_subdomains(ranks: int, overlap: int, options: dict[str, object]) -> dict[str, object]:

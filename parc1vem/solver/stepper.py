@@ -122,7 +122,7 @@ class Stepper:
         return (self._settings.tolerance or 0.0) * spread + 100 * _ROUND_OFF * size
 
     def _set_newton_tolerance(self, spread: float, size: float) -> None:
-        test = self._test
+        test, self.newton.size = self._test, size
         if test.relative_residual:
             test.error = _ROUND_OFF * size
         else:

@@ -27,7 +27,7 @@ def execute(arguments: Namespace) -> int:
         if modules["h5py"].get_config().mpi
         else "none, and none needed",
         "mpirun": shutil.which("mpirun") or "not found",
-        "ranks": f"{MPI.COMM_WORLD.size} ({launch()[2]})",
+        "ranks": f"{MPI.COMM_WORLD.size} ({launch().name or 'no launcher'})",
         "PETSc indices": str(PETSc.IntType().dtype),
         "BLAS": "; ".join(sorted(blas)) or "no optimised library found: runs will be slow",
         "solvers": ", ".join(["ilu", "schwarz", "lu (one rank)", *direct_solvers()]),
