@@ -11,7 +11,7 @@ from importlib import import_module
 from parc1vem.cli.arguments import parse
 from parc1vem.cli.console import WarningPrinter
 from parc1vem.errors import Interrupted, Parc1vemError
-from parc1vem.parallel.runtime import THREAD_VARIABLES, check_launch, launch, start_petsc
+from parc1vem.parallel.runtime import THREAD_VARIABLES, check_launch, launch, quicken_start, start_petsc
 from parc1vem.signals import STOP_SIGNALS, catching
 
 # The others are the work of one process.
@@ -31,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.started = started
         with catching(STOP_SIGNALS if arguments.command == "run" else ()):
             if arguments.command in _PARALLEL_COMMANDS or copies > 1:
+                quicken_start()
                 start_petsc(arguments.petsc_options)
                 check_launch()
             command = import_module(f"parc1vem.cli.commands.{arguments.command}").execute

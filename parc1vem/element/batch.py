@@ -48,7 +48,7 @@ class Batch:
 
 def make_batch(domain: Domain, group: Group, model: Model, method: MethodSettings) -> tuple[Batch, Element]:
     """The batch for a group of cells, and its element, which is needed only to assemble m and a."""
-    element = _element(domain, group, method)
+    element = make_element(domain, group, method)
     first_vertex = domain.mesh.points[domain.mesh.connectivity[group.half_edges[:, 0]]]
     sampler = Sampler(element, first_vertex - element.cells.vertices[:, 0])
     others: list[Term] = []
@@ -61,7 +61,8 @@ def make_batch(domain: Domain, group: Group, model: Model, method: MethodSetting
     return Batch(group.cells, sampler, _diffusion(element, sampler, model), tuple(others)), element
 
 
-def _element(domain: Domain, group: Group, method: MethodSettings) -> Element:
+def make_element(domain: Domain, group: Group, method: MethodSettings) -> Element:
+    """The scheme's element on a group's cells, or on just the first if they are congruent."""
     half_edges = group.half_edges[:1] if group.congruent else group.half_edges
     points, walls = domain.mesh.connectivity[half_edges], domain.walls[half_edges]
     cells, frames = Polygons(domain.mesh.points[points]), domain.frames[points]

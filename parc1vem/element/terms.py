@@ -36,21 +36,21 @@ class PaperDiffusion:
 
     def __init__(self, element: PaperElement, sampler: Sampler, model: Model) -> None:
         self._sampler, self._model = sampler, model
-        self._mobility = model.mobility.constant
+        self._mobility = model.mobility.constant or 0.0
         self._mean_square = CellMatrices(element.mass / element.cells.area[:, None, None])
-        self.dirichlet = CellMatrices(element.dirichlet)
+        self._dirichlet = CellMatrices(element.dirichlet)
         gradient = h1_projection(element.cells, element.space)
         self._gradient_square = CellMatrices(quadratic_form(gradient, dirichlet_gram(element.cells)))
 
     def residual(self, t: float, u: Array) -> Array:
-        residual = self.dirichlet @ u
+        residual = self._dirichlet @ u
         residual *= self._coefficient(u, self._mean_square @ u)
         return residual
 
     def jacobian(self, t: float, u: Array) -> Array:
         weighted = self._mean_square @ u
-        jacobian = outer_products(self.dirichlet @ u, 6 * self._mobility * weighted)
-        jacobian += self._coefficient(u, weighted)[:, None, None] * self.dirichlet.stack
+        jacobian = outer_products(self._dirichlet @ u, 6 * self._mobility * weighted)
+        jacobian += self._coefficient(u, weighted)[:, None, None] * self._dirichlet.stack
         return jacobian
 
     def energy(self, u: Array) -> float:

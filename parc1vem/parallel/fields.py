@@ -34,7 +34,7 @@ def project(system: System, measures: Measures, function: Callable[[Array, Array
     masses = measures.by_piece(load[::3] * system.is_vertex)
     mean = np.zeros_like(load)
     measures.add_masses(mean, masses)
-    u = mean + system.divide_by_mass(load - system.multiply(system.mass, mean))
+    u = mean + system.divide_by_mass(load - system.times_mass(mean))
     measures.add_masses(u, masses - measures.piece_masses(u))
     return u
 

@@ -45,6 +45,19 @@ def launch() -> Launch:
     return Launch(1, 0, None)
 
 
+def quicken_start() -> None:
+    """Spare Open MPI its search for networks, a third of a second, when all ranks are on this machine.
+
+    It changes the environment, so it is for the command line alone. The user's own settings win.
+    """
+    ranks = os.environ.get("OMPI_COMM_WORLD_SIZE")
+    alone = launch().name is None and "PMIX_RANK" not in os.environ
+    if alone:
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    if alone or (ranks is not None and ranks == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")):
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+
+
 def start_petsc(options: Sequence[str] = ()) -> Any:
     """Start MPI and PETSc, if the program has not, with the given PETSc options. Returns `PETSc`."""
     try:

@@ -1,6 +1,7 @@
 """The equation after discretisation in space: M du/dt + R(t, u) = 0, spread over ranks."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -14,16 +15,21 @@ from parc1vem.errors import SolverError
 from parc1vem.model import Model
 from parc1vem.parallel.assembly import Assembler, Placement
 from parc1vem.parallel.layout import Layout
+from parc1vem.parallel.linear_part import AssembledPart, CellwisePart
+
+# With this share of congruent cells, the constant matrices are applied cell by cell.
+_MOSTLY_CONGRUENT = 0.6
 
 
 class System:
-    """The matrices that never change, and the batches that compute the rest.
+    """The mass matrix, and the batches that compute the rest.
 
     A state is a NumPy array of this rank's owned unknowns, three to a node. Every method is collective.
 
     Attributes:
         mass: M. Unknowns that a wall condition fixes at zero have only a diagonal entry.
-        bending: the form a.
+        nonzeros: the entries of M, and of every other matrix, on all ranks.
+        is_vertex: whether each owned node is a vertex, and not a singular corner.
         mass_weights: the integral of each owned basis function.
         failure: an exception from a user's function on this rank. It is kept, and NaN computed in its
             place, so that all ranks leave the solver together before it is raised.
@@ -33,32 +39,28 @@ class System:
         self.comm, self.layout, self.model = comm, layout, model
         self.failure: Exception | None = None
         self.assembler = assembler = Assembler(comm, layout)
+        self._work, self._product = assembler.vector(), assembler.vector()
         groups = list(group_cells(layout.domain))
         local_numbers = layout.local_numbering()
         placements = [Placement(layout, local_numbers(group.nodes)) for group in groups]
         self.mass = assembler.matrix(placements)
-        self.bending = self.mass.duplicate()
+
+        congruent, cells = self.total(sum(len(g.cells) for g in groups if g.congruent), layout.domain.mesh.n_cells)
+        kind = CellwisePart if congruent > _MOSTLY_CONGRUENT * cells else AssembledPart
+        # With a variable mobility the fourth-order term is not constant, and the batches compute it.
+        self._linear = kind(assembler, self.mass, model.kappa * (model.mobility.constant or 0.0))
         self.batches: list[tuple[Placement, Batch]] = []
         for placement, group in zip(placements, groups, strict=True):
             batch, element = make_batch(layout.domain, group, model, method)
             assembler.add_matrices(self.mass, placement, element.mass)
-            assembler.add_matrices(self.bending, placement, element.bending)
+            self._linear.add_batch(placement, element)
             self.batches.append((placement, batch))
         self.mass.assemble()
-        self.bending.assemble()
-        self._work, self._product = assembler.vector(), assembler.vector()
-        self._regularise_mass()
-        # With a variable mobility the fourth-order term is not constant, and the batches compute it.
-        self._bending_factor = model.kappa * (model.mobility.constant or 0.0)
+        self._linear.complete(self._regularise_mass())
 
+        self.nonzeros = self.mass.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
         self.is_vertex = layout.natural_numbers[: layout.n_owned] < layout.domain.first_corner_node
-        self.mass_weights = self.multiply(self.mass, np.outer(self.is_vertex, [1.0, 0.0, 0.0]).ravel())
-
-    def multiply(self, matrix: PETSc.Mat, u: Array) -> Array:
-        """The product of one of the matrices with a state."""
-        self._work.array[:] = u
-        matrix.mult(self._work, self._product)
-        return self._product.array_r.copy()
+        self.mass_weights = self.times_mass(np.outer(self.is_vertex, [1.0, 0.0, 0.0]).ravel())
 
     def on_batches(self, u: Array) -> Iterator[tuple[Batch, Array]]:
         """Each batch with its unknowns (d, c). The call is collective; the iteration is not."""
@@ -67,34 +69,41 @@ class System:
 
     def residual(self, t: float, u: PETSc.Vec, rate: Array, result: PETSc.Vec) -> None:
         """Put M rate + R(t, u) into `result`."""
-        sums = self.assembler.sum_vectors(self._compute(Batch.residual, t, u, matrices=False))
-        self._work.array[:] = rate
-        self.mass.mult(self._work, self._product)
-        result.array[:] = sums
-        result.axpy(1.0, self._product)
-        if self._bending_factor:
-            self.bending.mult(u, self._work)
-            result.axpy(self._bending_factor, self._work)
 
-    def inertia(self) -> float:
-        """The norm of M rate, right after `residual`."""
-        return self._product.norm()
+        def compute(number: int, batch: Batch, unknowns: Array) -> Array:
+            residual = batch.residual(t, unknowns)
+            self._linear.add_to_batch_residual(number, unknowns, residual)
+            return residual
 
-    def jacobian(self, t: float, u: PETSc.Vec, shift: float, result: PETSc.Mat) -> None:
-        """Put shift M + ∂R/∂u into `result`, which has the sparsity of M."""
-        result.zeroEntries()
-        for placement, values in self._compute(Batch.jacobian, t, u, matrices=True):
-            self.assembler.add_matrices(result, placement, values)
-        result.assemble()
-        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        result.axpy(shift, self.mass, same)
-        if self._bending_factor:
-            result.axpy(self._bending_factor, self.bending, same)
+        self._linear.begin_residual(rate)
+        result.array[:] = self.assembler.sum_vectors(self._guarded(compute, u, matrices=False))
+        self._linear.add_to_residual(u, result)
 
-    def diagonal_norm(self, matrix: PETSc.Mat) -> float:
-        """The Euclidean norm of a matrix's diagonal."""
-        matrix.getDiagonal(self._work)
-        return self._work.norm()
+    def jacobian(
+        self, t: float, u: PETSc.Vec, shift: float, matrix: PETSc.Mat | None, transpose: PETSc.Mat | None = None
+    ) -> None:
+        """Put shift M + ∂R/∂u into `matrix` and its transpose into `transpose`, which are shaped like M."""
+
+        def compute(number: int, batch: Batch, unknowns: Array) -> Array:
+            jacobian = batch.jacobian(t, unknowns)
+            self._linear.add_to_batch_jacobian(number, shift, jacobian)
+            return jacobian
+
+        results = [result for result in (matrix, transpose) if result is not None]
+        for result in results:
+            result.zeroEntries()
+        for placement, values in self._guarded(compute, u, matrices=True):
+            for result in results:
+                self.assembler.add_matrices(result, placement, values if result is matrix else values.swapaxes(1, 2))
+        for result in results:
+            result.assemble()
+            self._linear.add_to_jacobian(shift, result)
+
+    def times_mass(self, u: Array) -> Array:
+        """M u."""
+        self._work.array[:] = u
+        self.mass.multTranspose(self._work, self._product)
+        return self._product.array_r.copy()
 
     def divide_by_mass(self, load: Array) -> Array:
         """Solve M u = load."""
@@ -114,7 +123,7 @@ class System:
             )
         return self._product.array_r.copy()
 
-    def total(self, *values: float) -> Array:
+    def total(self, *values: Any) -> Array:
         """The sums of numbers over all ranks."""
         sums = np.array(values, dtype=np.float64)
         self.comm.Allreduce(MPI.IN_PLACE, sums)
@@ -122,27 +131,28 @@ class System:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        for used in (self.mass, self.bending, self._work, self._product, self.assembler):
+        for used in (self.mass, self._linear, self._work, self._product, self.assembler):
             used.destroy()
 
-    def _compute(
-        self, method: Callable[[Batch, float, Array], Array], t: float, u: PETSc.Vec, matrices: bool
+    def _guarded(
+        self, compute: Callable[[int, Batch, Array], Array], u: PETSc.Vec, *, matrices: bool
     ) -> Iterator[tuple[Placement, Array]]:
         local = self.assembler.with_ghosts(u.array_r)
-        for placement, batch in self.batches:
+        for number, (placement, batch) in enumerate(self.batches):
             unknowns = self.assembler.gather(local, placement)
             try:
                 with np.errstate(all="ignore"):
-                    values = method(batch, t, unknowns)
+                    values = compute(number, batch, unknowns)
             except Exception as failure:
                 self.failure = self.failure or failure
                 values = np.full((1, len(unknowns), len(unknowns)) if matrices else unknowns.shape, np.nan)
             yield placement, values
 
-    def _regularise_mass(self) -> None:
+    def _regularise_mass(self) -> Array:
         """Give each fixed unknown, whose row is empty, the diagonal entry of its node's first unknown."""
         self.mass.getDiagonal(self._work)
-        diagonal = self._work.array.reshape(-1, 3)
-        diagonal[:] = np.where(diagonal == 0, diagonal[:, :1], 0.0)
-        del diagonal
-        self.mass.setDiagonal(self._work, PETSc.InsertMode.ADD)
+        diagonal = self._work.array_r.reshape(-1, 3)
+        fixed = np.where(diagonal == 0, diagonal[:, :1], 0.0).ravel()
+        self._product.array[:] = fixed
+        self.mass.setDiagonal(self._product, PETSc.InsertMode.ADD)
+        return fixed

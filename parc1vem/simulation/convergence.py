@@ -7,9 +7,11 @@ from mpi4py import MPI
 
 from parc1vem.arrays import Array
 from parc1vem.case import load_case
-from parc1vem.element.terms import PaperDiffusion
+from parc1vem.element.batch import make_element
+from parc1vem.element.element import PaperElement
+from parc1vem.element.grouping import group_cells
+from parc1vem.element.operators import CellMatrices
 from parc1vem.parallel.fields import local_quadratics
-from parc1vem.simulation.problem import Problem
 from parc1vem.simulation.run import Run
 
 GAMMA, END = 0.1, 0.1
@@ -35,7 +37,7 @@ def errors(
     }
     run = Run(comm, load_case(None, tables), None, None, "new")
     run.advance(END, None, np.inf)
-    squares = (_projection_errors if weights is None else _discrete_errors)(run.problem, run.stepper.u)
+    squares = (_projection_errors if weights is None else _discrete_errors)(run)
     totals = run.problem.system.total(*squares.ravel()).reshape(2, 3)
     run.destroy()
     return tuple(map(float, np.sqrt(totals[0] / totals[1])))
@@ -49,28 +51,26 @@ def _exact(points: Array) -> Array:
     return END * np.column_stack(columns)
 
 
-def _discrete_errors(problem: Problem, u: Array) -> Array:
+def _discrete_errors(run: Run) -> Array:
     """This rank's squares of the error and of the vertex interpolant, in the norms of a, k and m, (2, 3)."""
-    system = problem.system
-    points = system.layout.at_owned_nodes(system.layout.domain.mesh.points, 0.0)
-    interpolant = problem.transfer.from_cartesian(_exact(points)[:, :3])
-
-    def squares(v: Array) -> list[float]:
-        dirichlet = sum(
-            float(np.vdot(unknowns, batch.diffusion.dirichlet @ unknowns))
-            for batch, unknowns in system.on_batches(v)
-            if isinstance(batch.diffusion, PaperDiffusion)
-        )
-        return [v @ system.multiply(system.bending, v), dirichlet, v @ system.multiply(system.mass, v)]
-
-    return np.array([squares(u - interpolant), squares(interpolant)])
+    system, squares = run.problem.system, np.zeros((2, 3))
+    domain = system.layout.domain
+    interpolant = run.problem.transfer.from_cartesian(_exact(system.layout.at_owned_nodes(domain.mesh.points, 0.0))[:, :3])
+    for row, v in zip(squares, (run.stepper.u - interpolant, interpolant), strict=True):
+        for (_, unknowns), group in zip(system.on_batches(v), group_cells(domain), strict=True):
+            element = make_element(domain, group, run.case.method)
+            assert isinstance(element, PaperElement)
+            forms = element.bending, element.dirichlet, element.mass
+            row += [np.vdot(unknowns, CellMatrices(form) @ unknowns) for form in forms]
+    return squares
 
 
-def _projection_errors(problem: Problem, u: Array) -> Array:
+def _projection_errors(run: Run) -> Array:
     """This rank's squared H², H¹ and L² seminorms of Πu − u and of the exact u, (2, 3)."""
-    quadratics, squares = local_quadratics(problem.system, u), np.zeros((2, 6))
+    system, squares = run.problem.system, np.zeros((2, 6))
+    quadratics = local_quadratics(system, run.stepper.u)
     hessians = quadratics.hessians()
-    for _, batch in problem.system.batches:
+    for _, batch in system.batches:
         places, weights, _ = batch.sampler.fine_rule(4)
         points = np.column_stack([places["x"].ravel(), places["y"].ravel()])
         cells = np.broadcast_to(batch.cells, places["x"].shape).ravel()

@@ -33,13 +33,13 @@ class LinearSolver:
 
     def __init__(self, ksp: PETSc.KSP, system: System, choice: str, counts: Counter[str]) -> None:
         self._ksp, self._system, self._counts = ksp, system, counts
-        nonzeros = system.mass.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
-        self._ladder = ladder(choice, system.comm.size, system.mass.getSize()[0], nonzeros)
+        self._ladder = ladder(choice, system.comm.size, system.mass.getSize()[0], system.nonzeros)
         self.user_chosen = user_set("pc_type")
         if self.user_chosen:
             self._ladder = [Preconditioner(PETSc.Options().getString("pc_type"), {}, 0)]
-        elif user_set("ksp_type") and PETSc.Options().getString("ksp_type") == "preonly":
+        elif PETSc.Options().getString("ksp_type", "") == "preonly":
             self._ladder = self._ladder[-1:]
+        self.always_rebuild = self.user_chosen or user_set("ksp_type") and len(self._ladder) == 1
         self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
         self._reuse = Reuse()
         self._climbed_at: list[float] = []
@@ -47,11 +47,6 @@ class LinearSolver:
         self._recent = self._shift = self._built_for = self._reach = 0.0
         ksp.setType(PETSc.KSP.Type.GMRES)
         ksp.setGMRESRestart(_RESTART)
-
-    @property
-    def wants_rebuild(self) -> bool:
-        """Whether the next Jacobian should come with a new preconditioner."""
-        return self._reuse.expired
 
     @property
     def failure(self) -> str:
@@ -65,15 +60,18 @@ class LinearSolver:
                 reduction *= min(1.0, self._reach * min(1.0, self._shift / self._built_for))
             self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=0.0)
 
-    def new_matrix(self, matrix: PETSc.Mat, shift: float, *, rebuild: bool) -> None:
-        """Get ready to solve with `matrix`, the Jacobian for this `shift`."""
+    def wants_rebuild(self, shift: float) -> bool:
+        """Whether the preconditioner should be rebuilt before the next solve, which has this `shift`."""
         self._shift = shift
         while self._climbed_at and shift > _RETURN_FACTOR * self._climbed_at[-1]:
             self._climbed_at.pop()
             self._start_afresh()
-        if rebuild or self._reuse.expired or self.user_chosen or self._ksp.getType() == "preonly":
-            while not self._build(matrix) and self._climb():
-                pass
+        return self._reuse.expired
+
+    def rebuild(self) -> None:
+        """Build the preconditioner from the present matrix, or a better one if that is unsound."""
+        while not self._build() and self._climb():
+            pass
 
     def observe(self, iterations: int) -> None:
         """Take note of a solve that converged."""
@@ -92,14 +90,15 @@ class LinearSolver:
     def _current(self) -> Preconditioner:
         return self._ladder[len(self._climbed_at)]
 
-    def _build(self, matrix: PETSc.Mat) -> bool:
+    def _build(self) -> bool:
         """Build the current preconditioner, and say whether it is sound."""
         ksp, pc, current = self._ksp, self._ksp.getPC(), self._current
         self._counts[f"{current.name}_setups"] += 1
         self._reuse.renew()
         self._built_for = self._shift
         pc.setReusePreconditioner(False)
-        ksp.setOperators(matrix)
+        operator, matrix = ksp.getOperators()
+        ksp.setOperators(operator, matrix)
         with default_options({} if self._configured else current.options):
             if not self._configured:
                 pc.setType(PETSc.PC.Type.NONE)
@@ -109,7 +108,7 @@ class LinearSolver:
         if self._own_limit:
             ksp.setTolerances(max_it=int(min(_MOST_ITERATIONS, 4 * current.patience + 10)))
         self._reach = _UNPROBED_REACH
-        return self.user_chosen or self._probe(matrix)
+        return self.user_chosen or self._probe(operator)
 
     def _probe(self, matrix: PETSc.Mat) -> bool:
         """Measure the share of the longest wave that the preconditioner gets, and check its stability.

@@ -13,6 +13,7 @@ from parc1vem.parallel.collective import raise_together
 from parc1vem.parallel.measures import Measures
 from parc1vem.parallel.system import System
 from parc1vem.solver.convergence import ConvergenceTest
+from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.linear import LinearSolver
 from parc1vem.solver.options import default_options, reading_options, reason_name, user_set
 from parc1vem.solver.reuse import Reuse
@@ -26,7 +27,7 @@ _SHIFT_FACTOR = 1.25
 _MOST_RETREATS = 8
 _ROUND_OFF = 1e-14
 _PLAIN_LINEAR = 1e-5
-_SNES_OPTIONS = ("snes_type", "snes_rtol", "snes_atol", "snes_stol", "snes_lag_jacobian")
+_SNES_OPTIONS = ("snes_type", "snes_rtol", "snes_atol", "snes_stol", "snes_lag_jacobian", "snes_test_jacobian")
 
 
 class StageFailure(Exception):
@@ -64,14 +65,16 @@ class Newton:
         self.interrupted: Callable[[], bool] = lambda: False
         self.test, self.size = test, 0.0
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
-        self._matrix, self._matrix_shift = system.mass.duplicate(), 0.0
         self._reuse = Reuse()
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
-        snes.setJacobian(self._jacobian, self._matrix)
         self.linear = LinearSolver(snes.getKSP(), system, settings.linear, self.counts)
         # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
         self._plain = user_set(*_SNES_OPTIONS)
+        self._jacobian = Jacobian(system, plain=self._plain or self.linear.always_rebuild)
+        self._jacobian_shift = 0.0
+        snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
+        snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
         # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
         defaults = {"snes_linesearch_type": "basic", "snes_max_it": 30, "snes_lag_preconditioner": -2}
         # Left preconditioning measures the error of a linear solve, and right preconditioning its residual.
@@ -126,7 +129,7 @@ class Newton:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        for used in (self._snes, self._matrix, self._u, self._residual):
+        for used in (self._snes, self._jacobian, self._u, self._residual):
             used.destroy()
 
     def _with_right_mass(self, u: Array) -> Array:
@@ -144,27 +147,34 @@ class Newton:
         with self._timers("residual"):
             self._system.residual(self._t, u, self._shift * (u.array_r - self._anchor), result)
 
-    def _jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
-        similar = self._shift / _SHIFT_FACTOR < self._matrix_shift < self._shift * _SHIFT_FACTOR
-        self._fresh = self._plain or self._reuse.expired or self.linear.wants_rebuild or not similar
+    def _update_jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, *_: PETSc.Mat) -> None:
+        linear, shift = self.linear, self._shift
+        rebuild = linear.wants_rebuild(shift) or self._plain
+        similar = shift / _SHIFT_FACTOR < self._jacobian_shift < shift * _SHIFT_FACTOR
+        self._fresh = rebuild or self._reuse.expired or not similar
         if self._fresh:
             self.counts["jacobians"] += 1
             with self._timers("jacobian"):
-                self._system.jacobian(self._t, u, self._shift, matrix)
-                self._matrix_norm = self._system.diagonal_norm(matrix)
-            self._matrix_shift = self._shift
+                self._jacobian.assemble(self._t, u, shift, with_matrix=rebuild)
+            self._jacobian_shift = shift
             self._reuse.renew()
+        if rebuild or (self._fresh and linear.always_rebuild):
             with self._timers("preconditioner"):
-                self.linear.new_matrix(matrix, self._shift, rebuild=self._plain)
-        self.test.round_off = _ROUND_OFF * self._matrix_norm * self.size
-        self.linear.prepare(_PLAIN_LINEAR if self._plain else self.test.linear_tolerance)
+                linear.rebuild()
+        self.test.round_off = _ROUND_OFF * self._jacobian.diagonal_norm * self.size
+        linear.prepare(_PLAIN_LINEAR if self._plain else self.test.linear_tolerance)
+
+    def _inertia(self) -> float:
+        """The norm of the term M du/dt at the present iterate."""
+        term = self._system.times_mass(self._u.array_r - self._anchor)
+        return self._shift * math.sqrt(self._system.total(term @ term)[0])
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         _, update, residual = norms
         if not math.isfinite(residual):
             return _Reason.DIVERGED_FUNCTION_DOMAIN
         if iteration == 0:
-            done = self.test.start(residual, self._system.inertia() if self.test.relative_residual else 0.0)
+            done = self.test.start(residual, self._inertia() if self.test.relative_residual else 0.0)
         else:
             self.linear.observe(snes.getKSP().getIterationNumber())
             done = self.test.after_update(update, residual)

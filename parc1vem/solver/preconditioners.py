@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
 from parc1vem.errors import InputError
 
 # PETSc's own LU solves several times faster than MUMPS, but factors ever more slowly as matrices grow.
-_NATIVE_LU_NONZEROS = 1_500_000
+_NATIVE_LU_NONZEROS = 1_000_000
+# With so few subdomains, Schwarz needs no coarse level.
+_FEW_RANKS = 4
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         options = _on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
         return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
 
-    incomplete = [ilu(1, 1, 7, 5), ilu(3, 2, 12, 6 + unknowns**0.5 / 20)]
-    native_cost = 0.3 * (unknowns / ranks) ** 0.5
+    incomplete = [ilu(1, 1, 18, 5), ilu(3, 2, 24, 6 + unknowns**0.5 / 20)]
+    native_cost = 0.6 * (unknowns / ranks) ** 0.5
     schwarz = Preconditioner("schwarz", _on_subdomains(ranks, 4, {"pc_type": "lu"}), native_cost)
     packages, direct = direct_solvers(), None
     if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or not packages):
@@ -52,8 +54,14 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         if packages[0] == "mumps":
             options["mat_mumps_icntl_14"] = 50  # room for pivoting
         direct = Preconditioner(packages[0], options, 8)
+    if direct is None:
+        complete = [schwarz]
+    elif 1 < ranks <= _FEW_RANKS and nonzeros < _NATIVE_LU_NONZEROS * ranks:
+        complete = [replace(schwarz, patience=25), direct]
+    else:
+        complete = [direct]
     if choice != "direct":
-        return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
+        return {"auto": incomplete + complete, "ilu": incomplete, "schwarz": [schwarz]}[choice]
     if direct is None:
         raise InputError(
             'solver.linear = "direct" needs MUMPS or SuperLU_DIST on more than one rank, and this PETSc '

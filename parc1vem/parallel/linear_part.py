@@ -1,0 +1,121 @@
+"""The constant part of the equation, M du/dt + factor · A u, applied in whichever way is the faster."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from petsc4py import PETSc
+
+from parc1vem.arrays import Array
+from parc1vem.element.element import Element
+from parc1vem.element.operators import CellMatrices
+from parc1vem.parallel.assembly import Assembler, Placement
+
+
+class LinearPart(ABC):
+    """Is told of each batch in turn, and then adds to the batches' results or to the assembled ones."""
+
+    def __init__(self, assembler: Assembler, mass: PETSc.Mat, factor: float) -> None:
+        self._assembler, self._mass, self._factor = assembler, mass, factor
+
+    @abstractmethod
+    def add_batch(self, placement: Placement, element: Element) -> None:
+        """Take in the next batch."""
+
+    @abstractmethod
+    def complete(self, fixed: Array) -> None:
+        """All batches are in. M has got the diagonal `fixed` for the unknowns that walls hold at zero."""
+
+    @abstractmethod
+    def begin_residual(self, rate: Array) -> None:
+        """Collective: a residual with this du/dt is about to be computed."""
+
+    def add_to_batch_residual(self, number: int, u: Array, residual: Array) -> None:  # noqa: B027
+        """Add to the residual (d, c) of a batch, whose unknowns are u (d, c)."""
+
+    @abstractmethod
+    def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
+        """Add to the assembled residual."""
+
+    def add_to_batch_jacobian(self, number: int, shift: float, jacobian: Array) -> None:  # noqa: B027
+        """Add to the Jacobian (c, d, d) of a batch."""
+
+    @abstractmethod
+    def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
+        """Add to the assembled Jacobian."""
+
+    def destroy(self) -> None:  # noqa: B027
+        """Free the PETSc objects."""
+
+
+class AssembledPart(LinearPart):
+    """For cells of all shapes: two global matrices, which are smaller than the cells' own."""
+
+    def __init__(self, assembler: Assembler, mass: PETSc.Mat, factor: float) -> None:
+        super().__init__(assembler, mass, factor)
+        self._bending = mass.duplicate() if factor else None
+        self._rate, self._product = assembler.vector(), assembler.vector()
+
+    def add_batch(self, placement: Placement, element: Element) -> None:
+        if self._bending is not None:
+            self._assembler.add_matrices(self._bending, placement, element.bending)
+
+    def complete(self, fixed: Array) -> None:
+        if self._bending is not None:
+            self._bending.assemble()
+
+    def begin_residual(self, rate: Array) -> None:
+        self._rate.array[:] = rate
+
+    def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
+        for factor, matrix, vector in ((1.0, self._mass, self._rate), (self._factor, self._bending, u)):
+            if matrix is not None:
+                # The matrix is symmetric, and PETSc's transposed product makes better use of the cache.
+                matrix.multTranspose(vector, self._product)
+                residual.axpy(factor, self._product)
+
+    def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
+        for factor, matrix in ((shift, self._mass), (self._factor, self._bending)):
+            if matrix is not None:
+                jacobian.axpy(factor, matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+
+    def destroy(self) -> None:
+        for used in (self._bending, self._rate, self._product):
+            if used is not None:
+                used.destroy()
+
+
+class CellwisePart(LinearPart):
+    """For mostly congruent cells: they share two small matrices, and no large one has to be read."""
+
+    def __init__(self, assembler: Assembler, mass: PETSc.Mat, factor: float) -> None:
+        super().__init__(assembler, mass, factor)
+        self._batches: list[tuple[Placement, CellMatrices, CellMatrices]] = []
+
+    def add_batch(self, placement: Placement, element: Element) -> None:
+        self._batches.append((placement, CellMatrices(element.mass), CellMatrices(self._factor * element.bending)))
+
+    def complete(self, fixed: Array) -> None:
+        self._fixed = np.flatnonzero(fixed)
+        self._fixed_mass = fixed[self._fixed]
+
+    def begin_residual(self, rate: Array) -> None:
+        self._rate = self._assembler.with_ghosts(rate).copy()
+
+    def add_to_batch_residual(self, number: int, u: Array, residual: Array) -> None:
+        placement, mass, bending = self._batches[number]
+        residual += mass @ self._assembler.gather(self._rate, placement)
+        if self._factor:
+            residual += bending @ u
+
+    def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
+        residual.array[self._fixed] = self._fixed_mass * self._rate[self._fixed]
+
+    def add_to_batch_jacobian(self, number: int, shift: float, jacobian: Array) -> None:
+        _, mass, bending = self._batches[number]
+        jacobian += shift * mass.stack + bending.stack
+
+    def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
+        values = shift * self._fixed_mass
+        rows = (self._fixed + jacobian.getOwnershipRange()[0]).astype(PETSc.IntType)[:, None]
+        jacobian.setValuesRCV(rows, rows, values[:, None], PETSc.InsertMode.ADD)
+        jacobian.assemble()
