@@ -17,13 +17,17 @@ class Placement:
         window: the range of local unknowns that the batch touches. It is short, as cells are sorted.
         unknowns: positions within the window, (d, c).
         blocks: the global numbers of the nodes, (c, d / 3).
+        inner_blocks: the local numbers for the leading cells that have only owned nodes.
     """
 
     def __init__(self, layout: Layout, nodes: Array) -> None:
         self.blocks = np.ascontiguousarray(layout.global_numbers[nodes], dtype=PETSc.IntType)
+        inner = np.argmax(np.append(nodes.max(axis=1), layout.n_owned) >= layout.n_owned)
+        self.inner_blocks = np.ascontiguousarray(nodes[:inner], dtype=PETSc.IntType)
         first = int(nodes.min())
         self.window = slice(3 * first, 3 * int(nodes.max()) + 3)
-        self.unknowns = (3 * (nodes.T - first)[:, None] + np.arange(3)[:, None]).reshape(-1, len(nodes))
+        unknowns = 3 * (nodes.T - first)[:, None] + np.arange(3)[:, None]
+        self.unknowns = np.ascontiguousarray(unknowns.reshape(-1, len(nodes)))
 
 
 class Assembler:
@@ -76,9 +80,14 @@ class Assembler:
     @staticmethod
     def add_matrices(matrix: PETSc.Mat, placement: Placement, values: Array) -> None:
         """Add element matrices (c or 1, d, d). The caller assembles the matrix after the last batch."""
-        blocks = placement.blocks
+        blocks, inner = placement.blocks, placement.inner_blocks
         values = np.ascontiguousarray(np.broadcast_to(values, (len(blocks), *values.shape[1:])))
-        matrix.setValuesBlockedRCV(blocks, blocks, values.reshape(len(blocks), -1), PETSc.InsertMode.ADD)
+        values, split = values.reshape(len(blocks), -1), len(inner)
+        if split:
+            # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
+            matrix.getDiagonalBlock().setValuesBlockedRCV(inner, inner, values[:split], PETSc.InsertMode.ADD)
+        if split < len(blocks):
+            matrix.setValuesBlockedRCV(blocks[split:], blocks[split:], values[split:], PETSc.InsertMode.ADD)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""

@@ -91,7 +91,9 @@ def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layou
     numbers[: mesh.n_points] = numbers[domain.nodes]
 
     last_node = np.maximum.reduceat(numbers[mesh.connectivity], mesh.offsets[:-1])
-    cells = np.lexsort((last_node, cell_ranks))
+    # Cells with a ghost vertex come last, so that the others can be assembled in a faster way.
+    shared = np.minimum.reduceat(numbers[mesh.connectivity], mesh.offsets[:-1]) < ownership[cell_ranks]
+    cells = np.lexsort((last_node, shared, cell_ranks))
     first_cell = offsets_from(np.bincount(cell_ranks, minlength=size))
     n_pieces = int(domain.pieces.max()) + 1
     for rank, slab in enumerate(np.array_split(numbers, size)):

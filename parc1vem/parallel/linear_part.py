@@ -41,7 +41,7 @@ class LinearPart(ABC):
 
     @abstractmethod
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
-        """Add to the assembled Jacobian."""
+        """Assemble the Jacobian, which has the batches' entries, and add to it."""
 
     def destroy(self) -> None:  # noqa: B027
         """Free the PETSc objects."""
@@ -74,6 +74,7 @@ class AssembledPart(LinearPart):
                 residual.axpy(factor, self._product)
 
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
+        jacobian.assemble()
         for factor, matrix in ((shift, self._mass), (self._factor, self._bending)):
             if matrix is not None:
                 jacobian.axpy(factor, matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

@@ -96,7 +96,6 @@ class System:
             for result in results:
                 self.assembler.add_matrices(result, placement, values if result is matrix else values.swapaxes(1, 2))
         for result in results:
-            result.assemble()
             self._linear.add_to_jacobian(shift, result)
 
     def times_mass(self, u: Array) -> Array:

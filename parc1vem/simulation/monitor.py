@@ -15,7 +15,7 @@ logger = logging.getLogger("parc1vem")
 
 # The largest cell size, in interface lengths √(κ / −f″), at which each scheme still moves an interface well.
 _COARSEST = {"improved": 2.0, "paper": 2.0}
-# As fractions: of the energy given off so far, of the mass of |u|, and of the largest mobility.
+# As fractions: of the energy, of the mass of |u|, and of the largest mobility.
 _ENERGY_RISE, _MASS_DRIFT, _NEGATIVE_MOBILITY = 1e-3, 1e-9, 0.1
 
 
@@ -80,7 +80,7 @@ class Monitor:
 
     def _check_energy(self, row: dict[str, float]) -> None:
         seen, energy = self._seen, row["energy"]
-        allowed = _ENERGY_RISE * min(seen["highest"] - seen["lowest"], abs(energy)) + 1e-8 * abs(energy)
+        allowed = _ENERGY_RISE * abs(energy) + 1e-4 * (seen["highest"] - seen["lowest"])
         if energy > seen["lowest"] + allowed and row["max"] - row["min"] > 1e-6 * abs(row["max"]):
             key = "time.tolerance" if self._case.time.step is None else "time.step"
             self.warn(

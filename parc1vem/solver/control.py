@@ -7,6 +7,11 @@ from dataclasses import dataclass
 # estimates differ slightly, then mostly take the same steps.
 _RUNG = 2 ** (1 / 4)
 _SAFETY = 0.92
+# After a failure the ceiling on the step rises by this factor with each success.
+_RECOVERY = 1.6
+# The most that a step may grow after one that took so many Newton iterations in a stage. Fast interfaces
+# limit the step through Newton's method before they do through the error.
+_GROWTH_AFTER = {4: 1.25, 5: 1.0, 6: 0.85, 7: 0.7, 8: 0.6}
 # A time this close to a multiple of a fixed step, as a fraction of the step, is that multiple.
 _SNAP = 1e-6
 
@@ -24,7 +29,7 @@ class FixedSteps:
         end = (math.floor(t / step + _SNAP) + 1) * step
         return target if end > target - _SNAP * step else end
 
-    def judge(self, t: float, dt: float, error: float, exponent: int) -> bool:
+    def judge(self, t: float, dt: float, error: float, exponent: int, iterations: int) -> bool:
         """Accept a step that ended at t, and go back to longer ones as soon as they fit."""
         multiple = t / self.step * self.divisions / 2
         if self.divisions > 1 and abs(multiple - round(multiple)) < _SNAP:
@@ -63,7 +68,7 @@ class AdaptiveSteps:
             return target
         return t + min(dt, remaining / 2)
 
-    def judge(self, t: float, dt: float, error: float, exponent: int) -> bool:
+    def judge(self, t: float, dt: float, error: float, exponent: int, iterations: int) -> bool:
         """Whether to accept a step of length dt whose `error`, over the tolerance, is O(dt^exponent)."""
         error = max(error, 1e-10)
         factor = _SAFETY * error ** (-1 / exponent)
@@ -74,10 +79,11 @@ class AdaptiveSteps:
         if self.last_error > 0.01:
             # Gustafsson's rule: if the error grew faster than the step explains, expect it to go on.
             factor *= min(1.0, max(0.5, dt / self.last_step * (self.last_error / error) ** (1 / exponent)))
+        factor = min(factor, _GROWTH_AFTER.get(min(iterations, 8), math.inf))
         cut_short = dt < self.wanted / _RUNG**2 and factor > self.growth
         self.wanted = self.wanted if cut_short and self.growth > 2 else dt * min(factor, self.growth)
         self.last_step, self.last_error = dt, error
-        self.ceiling *= 1.6
+        self.ceiling *= _RECOVERY
         return True
 
     def failed(self, dt: float) -> None:

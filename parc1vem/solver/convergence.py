@@ -3,9 +3,10 @@
 import math
 
 # An iteration that reduces the residual by less than this asks for a new Jacobian.
-_SLOW_RATE = 0.2
+_SLOW_RATE = 0.3
 _LOOSEST_LINEAR = 0.1
-_FIRST_LINEAR = 0.03
+_FIRST_LINEAR = 0.1
+_LATER_LINEAR = 0.05
 _TIGHTEST_LINEAR = 1e-5
 
 
@@ -66,7 +67,7 @@ class ConvergenceTest:
         if self.relative_residual:
             self._aim(self._target / residual, max(_TIGHTEST_LINEAR, min(rate * rate / 10, 0.01)))
         else:
-            self._aim(self._error / error if error > self._error else 0.0, 0.01)
+            self._aim(self._error / error if error > self._error else 0.0, _LATER_LINEAR)
         return False
 
     def hopeless(self, iteration: int) -> bool:

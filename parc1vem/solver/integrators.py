@@ -97,7 +97,7 @@ class Esdirk4(Integrator):
     """The implicit half of Kennedy and Carpenter's ARK4(3)6L[2]SA (Appl. Numer. Math. 44, 2003).
 
     It has order 4, five implicit stages with one matrix, and an embedded method of order 3. The states in
-    memory are u, the stage before it, and du/dt.
+    memory are u and du/dt.
     """
 
     growth = 6.0
@@ -120,33 +120,31 @@ class Esdirk4(Integrator):
 
     def attempt(self, memory: Memory, t: float) -> Attempt:
         start, u = memory.times[0], memory.states[0]
-        dt = t - start
+        dt, starting = t - start, len(memory.states) == 1
         shift = 1 / (self.DIAGONAL * dt)
-        rates = np.empty((len(self.EMBEDDED), len(u)))
-        rates[0] = memory.states[-1] if len(memory.states) > 1 else self._newton.rate(start, u)
-        # Stages go by their fraction of the step, which keeps its digits when the step is tiny.
-        stages = [((s - start) / dt, state) for s, state in zip(memory.times, memory.states, strict=False)]
-        stages.reverse()
+        fractions = [0.0, *(sum(row) + self.DIAGONAL for row in self.ROWS)]
+        stages, rates = [u], np.empty((len(fractions), len(u)))
+        rates[0] = self._newton.rate(start, u) if starting else memory.states[1]
         for i, row in enumerate(self.ROWS, start=1):
-            fraction = sum(row) + self.DIAGONAL
             anchor = u + dt * np.array(row) @ rates[:i]
-            guess = _interpolate(stages, fraction)
-            stage = self._newton.solve(start + fraction * dt, shift, anchor, guess, stages[-1][1])
-            rates[i] = shift * (stage - anchor)
-            stages.append((fraction, stage))
+            # The rate of rough data says nothing of where they go.
+            guess = stages[-1] if starting else _predict(fractions[:i], stages, rates, dt, fractions[i])
+            stages.append(self._newton.solve(start + fractions[i] * dt, shift, anchor, guess, stages[-1]))
+            rates[i] = shift * (stages[-1] - anchor)
         error = dt * (np.array([*self.ROWS[-1], self.DIAGONAL]) - self.EMBEDDED) @ rates
-        (before, previous), (_, new) = stages[-2:]
-        return Attempt(Memory([t, start + before * dt], [new, previous, rates[-1].copy()]), error, 4)
+        return Attempt(Memory([t], [stages[-1], rates[-1].copy()]), error, 4)
 
 
-def _interpolate(known: Sequence[tuple[float, Array]], at: float) -> Array:
-    """The polynomial through the nearest of the `known` pairs: two to extrapolate, three to interpolate."""
-    inside = at < max(place for place, _ in known)
-    nearest = sorted(known, key=lambda pair: abs(pair[0] - at))[: 3 if inside else 2]
-    result = np.zeros_like(nearest[0][1])
-    for place, state in nearest:
-        result += prod((at - other) / (place - other) for other, _ in nearest if other != place) * state
-    return result
+def _predict(fractions: Sequence[float], stages: Sequence[Array], rates: Array, dt: float, at: float) -> Array:
+    """Follow the tangent of the nearest stage, bent to meet the next one beyond `at` if there is one."""
+    order = sorted(range(len(fractions)), key=lambda i: abs(fractions[i] - at))
+    near, ahead = order[0], at - fractions[order[0]]
+    guess = stages[near] + ahead * dt * rates[near]
+    for far in order[1:]:
+        span = fractions[far] - fractions[near]
+        if ahead / span > 0:
+            return guess + (ahead / span) ** 2 * (stages[far] - stages[near] - span * dt * rates[near])
+    return guess
 
 
 INTEGRATORS: dict[str, type[Integrator]] = {"euler": Euler, "bdf2": Bdf2, "esdirk4": Esdirk4}

@@ -22,8 +22,8 @@ from parc1vem.timing import Timers
 _Reason = PETSc.SNES.ConvergedReason
 # A Jacobian costs about this many Newton iterations.
 _JACOBIAN_COST = 1.5
-# It is kept while the shift changes by less than this factor.
-_SHIFT_FACTOR = 1.25
+# It is kept while the shift changes by less than this factor, and u by less than this share of its spread.
+_SHIFT_FACTOR, _DRIFT = 1.05, 0.18
 _MOST_RETREATS = 8
 _ROUND_OFF = 1e-14
 _PLAIN_LINEAR = 1e-5
@@ -47,7 +47,8 @@ class Newton:
 
     Attributes:
         test: says when to stop; the stepper sets its tolerances.
-        size: the magnitude of u, which sets the level of round-off.
+        size, spread: those of u, from `Measures.spread`, which the stepper sets too.
+        most_iterations: the most that a stage has taken since this was last reset.
         counts: the work done so far.
         interrupted: asked, on all ranks together, between iterations.
     """
@@ -63,16 +64,16 @@ class Newton:
         self._system, self._measures, self._timers = system, measures, timers
         self.counts: Counter[str] = Counter()
         self.interrupted: Callable[[], bool] = lambda: False
-        self.test, self.size = test, 0.0
+        self.test, self.size, self.spread = test, 0.0, 0.0
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
-        self._reuse = Reuse()
+        self._reuse, self.most_iterations = Reuse(), 0
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
         self.linear = LinearSolver(snes.getKSP(), system, settings.linear, self.counts)
         # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
         self._plain = user_set(*_SNES_OPTIONS)
         self._jacobian = Jacobian(system, plain=self._plain or self.linear.always_rebuild)
-        self._jacobian_shift = 0.0
+        self._jacobian_shift, self._jacobian_values = 0.0, np.zeros(0)
         snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
         snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
         # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
@@ -150,19 +151,24 @@ class Newton:
     def _update_jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, *_: PETSc.Mat) -> None:
         linear, shift = self.linear, self._shift
         rebuild = linear.wants_rebuild(shift) or self._plain
-        similar = shift / _SHIFT_FACTOR < self._jacobian_shift < shift * _SHIFT_FACTOR
-        self._fresh = rebuild or self._reuse.expired or not similar
+        self._fresh = rebuild or self._reuse.expired or self._far_from_jacobian(u.array_r)
         if self._fresh:
             self.counts["jacobians"] += 1
             with self._timers("jacobian"):
                 self._jacobian.assemble(self._t, u, shift, with_matrix=rebuild)
-            self._jacobian_shift = shift
+            self._jacobian_shift, self._jacobian_values = shift, self._measures.vertex_values(u.array_r).copy()
             self._reuse.renew()
         if rebuild or (self._fresh and linear.always_rebuild):
             with self._timers("preconditioner"):
                 linear.rebuild()
         self.test.round_off = _ROUND_OFF * self._jacobian.diagonal_norm * self.size
         linear.prepare(_PLAIN_LINEAR if self._plain else self.test.linear_tolerance)
+
+    def _far_from_jacobian(self, u: Array) -> bool:
+        if not self._shift / _SHIFT_FACTOR < self._jacobian_shift < self._shift * _SHIFT_FACTOR:
+            return True
+        drift = self._measures.extremes(self._measures.vertex_values(u) - self._jacobian_values)
+        return max(map(abs, drift)) > _DRIFT * max(self.spread, self.size / 2)
 
     def _inertia(self) -> float:
         """The norm of the term M du/dt at the present iterate."""
@@ -182,6 +188,7 @@ class Newton:
                 self._reuse.expire()
         if done:
             self._reuse.observe(iteration, _JACOBIAN_COST)
+            self.most_iterations = max(self.most_iterations, iteration)
             return _Reason.CONVERGED_FNORM_RELATIVE
         self._stopped = self.interrupted()
         if self._stopped or (iteration > 0 and self._fresh and self.test.hopeless(iteration)):

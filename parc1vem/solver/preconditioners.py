@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from petsc4py import PETSc
 
@@ -10,8 +10,6 @@ from parc1vem.errors import InputError
 
 # PETSc's own LU solves several times faster than MUMPS, but factors ever more slowly as matrices grow.
 _NATIVE_LU_NONZEROS = 1_000_000
-# With so few subdomains, Schwarz needs no coarse level.
-_FEW_RANKS = 4
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         options = _on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
         return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
 
-    incomplete = [ilu(1, 1, 18, 5), ilu(3, 2, 24, 6 + unknowns**0.5 / 20)]
+    incomplete = [ilu(1, 1, 18, 5), ilu(3, 2, 24, 7), ilu(8, 4, 30, 15 + unknowns**0.5 / 30)]
     native_cost = 0.6 * (unknowns / ranks) ** 0.5
     schwarz = Preconditioner("schwarz", _on_subdomains(ranks, 4, {"pc_type": "lu"}), native_cost)
     packages, direct = direct_solvers(), None
@@ -54,14 +52,8 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         if packages[0] == "mumps":
             options["mat_mumps_icntl_14"] = 50  # room for pivoting
         direct = Preconditioner(packages[0], options, 8)
-    if direct is None:
-        complete = [schwarz]
-    elif 1 < ranks <= _FEW_RANKS and nonzeros < _NATIVE_LU_NONZEROS * ranks:
-        complete = [replace(schwarz, patience=25), direct]
-    else:
-        complete = [direct]
     if choice != "direct":
-        return {"auto": incomplete + complete, "ilu": incomplete, "schwarz": [schwarz]}[choice]
+        return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
     if direct is None:
         raise InputError(
             'solver.linear = "direct" needs MUMPS or SuperLU_DIST on more than one rank, and this PETSc '

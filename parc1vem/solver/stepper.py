@@ -17,7 +17,7 @@ from parc1vem.timing import Timers
 # Newton's relative residual with fixed steps.
 _RESIDUAL = {"paper": 1e-6, "improved": 1e-8}
 # With adaptive steps it leaves this fraction of the tolerance.
-_NEWTON_SHARE = 0.2
+_NEWTON_SHARE = 0.6
 # Errors below this fraction of the size of u are round-off.
 _ROUND_OFF = 1e-13
 _MOST_RETRIES = 25
@@ -75,6 +75,7 @@ class Stepper:
             if dt <= _SHORTEST_RELATIVE_STEP * t and t < target:
                 break
             self._set_newton_tolerance(spread, size)
+            self.newton.most_iterations = 0
             try:
                 attempt = self._integrator.attempt(self.memory, t)
             except StageFailure as caught:
@@ -87,7 +88,9 @@ class Stepper:
                 new_spread, new_size = self._measures.spread(attempt.memory.states[0])
                 allowed = self._allowed_error(max(spread, new_spread), max(size, new_size))
                 error = self._measures.rms(attempt.error) / allowed if allowed else 0.0
-            if self.control.judge(t, dt, error, attempt.exponent):
+            # A residual that the user has set takes more iterations, which say nothing of the step.
+            effort = 0 if self._test.relative_residual else self.newton.most_iterations
+            if self.control.judge(t, dt, error, attempt.exponent, effort):
                 self.memory = attempt.memory
                 self.steps += 1
                 return
@@ -122,7 +125,7 @@ class Stepper:
         return (self._settings.tolerance or 0.0) * spread + 100 * _ROUND_OFF * size
 
     def _set_newton_tolerance(self, spread: float, size: float) -> None:
-        test, self.newton.size = self._test, size
+        test, self.newton.size, self.newton.spread = self._test, size, spread
         if test.relative_residual:
             test.error = _ROUND_OFF * size
         else:
