@@ -1,5 +1,6 @@
 """Starts a command, and turns whatever goes wrong into one message and an exit status."""
 
+import gc
 import logging
 import os
 import sys
@@ -24,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # This must come before NumPy is imported. OMP_NUM_THREADS is also what most BLAS libraries fall back on.
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ["OMP_NUM_THREADS"] = "1"
+    # The imports make many objects and no garbage.
+    gc.disable()
     logging.getLogger("parc1vem").addHandler(WarningPrinter())
     copies, rank, _ = launch()
     try:
@@ -35,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 start_petsc(arguments.petsc_options)
                 check_launch()
             command = import_module(f"parc1vem.cli.commands.{arguments.command}").execute
+            gc.freeze()
+            gc.enable()
             if arguments.command in _PARALLEL_COMMANDS or copies == 1:
                 return command(arguments)
             from mpi4py import MPI

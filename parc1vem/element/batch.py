@@ -7,6 +7,7 @@ from parc1vem.case import MethodSettings
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
 from parc1vem.element.geometry import Polygons
 from parc1vem.element.grouping import Group
+from parc1vem.element.operators import Matrices
 from parc1vem.element.sampling import Sampler
 from parc1vem.element.terms import (
     Advection,
@@ -38,12 +39,9 @@ class Batch:
             residual += term.residual(t, u)
         return residual
 
-    def jacobian(self, t: float, u: Array) -> Array:
-        """The derivative of `residual`, (c, d, d)."""
-        jacobian = self.diffusion.jacobian(t, u)
-        for term in self.others:
-            jacobian += term.jacobian(t, u)
-        return jacobian
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+        """The parts whose `total` is the derivative of `residual`."""
+        return [part for term in (self.diffusion, *self.others) for part in term.jacobian(t, u)]
 
 
 def make_batch(domain: Domain, group: Group, model: Model, method: MethodSettings) -> tuple[Batch, Element]:

@@ -11,7 +11,7 @@ from parc1vem.mesh.domain import Domain
 from parc1vem.mesh.polygons import groups_by_size
 
 # Batches are sized so that their work arrays stay in cache: these count unknowns, summed over cells.
-_SHARED_BATCH = 48_000
+_SHARED_BATCH = 36_000
 _GENERAL_BATCH = 18_000
 # Fewer congruent cells than this do not repay the overhead of a batch of their own.
 _LEAST_SHARED = 300

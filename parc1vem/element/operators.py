@@ -3,6 +3,8 @@
 Values on cells are stored with the cell index last, (n, c), so that NumPy's inner loops are long.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parc1vem.arrays import Array
@@ -29,12 +31,42 @@ class CellMatrices:
         return self._data[None] if self.shared else np.ascontiguousarray(self._data.transpose(2, 0, 1))
 
 
-def weighted_products(tests: Array, weights: Array, trials: Array) -> Array:
-    """Σₚ weights[p] tests[p, i] trials[p, j], (c, i, j), for weights (p, c) and stacks (c or 1, p, ·)."""
+class Combination(NamedTuple):
+    """The matrices Σₚ weights[p, c] basis[p] of c cells, not yet multiplied out: (p, c) and (p, i, j)."""
+
+    weights: Array
+    basis: Array
+
+
+Matrices = Array | Combination
+"""A matrix for each cell of a batch, or a single one for all of them."""
+
+
+def weighted_products(tests: Array, weights: Array, trials: Array) -> Matrices:
+    """Σₚ weights[p] tests[p, i] trials[p, j], for weights (p, c) and stacks (c or 1, p, ·)."""
     if len(tests) == len(trials) == 1:
-        products = tests[0, :, :, None] * trials[0, :, None, :]
-        return (weights.T @ products.reshape(len(products), -1)).reshape(-1, *products.shape[1:])
+        return Combination(weights, tests[0, :, :, None] * trials[0, :, None, :])
     return (tests * weights.T[..., None]).swapaxes(1, 2) @ trials
+
+
+def total(*parts: Matrices, transposed: bool = False) -> Array:
+    """The sum of the `parts`, or its transpose, (c or 1, i, j).
+
+    On congruent cells it is mostly a single matrix product, so the large result is written only once.
+    """
+    combinations = [part for part in parts if isinstance(part, Combination)]
+    stacks = [part.swapaxes(1, 2) if transposed else part for part in parts if not isinstance(part, Combination)]
+    if not combinations:
+        return sum(stacks[1:], start=stacks[0])
+    bases = [basis.swapaxes(1, 2) if transposed else basis for _, basis in combinations]
+    constants = [stack for stack in stacks if len(stack) == 1]
+    ones = np.ones((len(constants), combinations[0].weights.shape[1]))
+    weights, basis = np.concatenate([*(part.weights for part in combinations), ones]), np.concatenate(bases + constants)
+    result = (weights.T @ basis.reshape(len(basis), -1)).reshape(-1, *basis.shape[1:])
+    for stack in stacks:
+        if len(stack) > 1:
+            result += stack
+    return result
 
 
 def outer_products(left: Array, right: Array) -> Array:

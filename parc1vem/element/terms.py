@@ -1,6 +1,7 @@
 """The terms of the equation that depend on u or on t, each with its exact Jacobian.
 
-A term takes the unknowns u (d, c) of a batch. Its residual is (d, c) and its Jacobian (c or 1, d, d).
+A term takes the unknowns u (d, c) of a batch. Its residual is (d, c), and its Jacobian is the sum of a list of
+matrices (d, d) for each cell.
 """
 
 from typing import Protocol
@@ -11,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
 from parc1vem.element.forms import quadratic_form
 from parc1vem.element.geometry import EDGE_POINTS, transposed
-from parc1vem.element.operators import CellMatrices, outer_products, weighted_products
+from parc1vem.element.operators import CellMatrices, Combination, Matrices, outer_products, total, weighted_products
 from parc1vem.element.sampling import Sampler, linear_moments
 from parc1vem.element.space import dirichlet_gram, gradient_projection, h1_projection
 from parc1vem.model import Model
@@ -22,7 +23,7 @@ class Term(Protocol):
 
     def residual(self, t: float, u: Array) -> Array: ...
 
-    def jacobian(self, t: float, u: Array) -> Array: ...
+    def jacobian(self, t: float, u: Array) -> list[Matrices]: ...
 
 
 class Diffusion(Term, Protocol):
@@ -47,11 +48,11 @@ class PaperDiffusion:
         residual *= self._coefficient(u, self._mean_square @ u)
         return residual
 
-    def jacobian(self, t: float, u: Array) -> Array:
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
         weighted = self._mean_square @ u
-        jacobian = outer_products(self._dirichlet @ u, 6 * self._mobility * weighted)
-        jacobian += self._coefficient(u, weighted)[:, None, None] * self._dirichlet.stack
-        return jacobian
+        coefficient, k = self._coefficient(u, weighted), self._dirichlet
+        scaled = Combination(coefficient[None], k.stack) if k.shared else coefficient[:, None, None] * k.stack
+        return [scaled, outer_products(k @ u, 6 * self._mobility * weighted)]
 
     def energy(self, u: Array) -> float:
         """∫ ψ(Πu) + κ |∇Π^∇u|² / 2."""
@@ -77,13 +78,13 @@ class ImprovedDiffusion:
         moments *= -self._constant_mobility
         return self._laplacian.transposed_times(moments)
 
-    def jacobian(self, t: float, u: Array) -> Array:
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
         curvature = self._curvature(u=self._sampler.values(u))
         tests = -self._constant_mobility * transposed(self._laplacian.stack)
         if self._moments.shared:
             tests = transposed(tests @ self._moments.stack)
-            return weighted_products(tests, curvature, self._sampler.trials())
-        return tests @ self._moment_derivative(curvature)
+            return [weighted_products(tests, curvature, self._sampler.trials())]
+        return [tests @ self._moment_derivative(curvature)]
 
     def energy(self, u: Array) -> float:
         """∫ f(Πu) − κ Πu Lu / 2."""
@@ -99,7 +100,7 @@ class ImprovedDiffusion:
     def _moment_derivative(self, slopes: Array) -> Array:
         """The derivative (c, 3, d) of the linear moments of a function of Πu that has these slopes (q, c)."""
         products = weighted_products(transposed(self._moments.stack), slopes, self._sampler.basis.stack)
-        return products @ self._sampler.projection.stack
+        return total(products) @ self._sampler.projection.stack
 
 
 class VariableDiffusion(ImprovedDiffusion):
@@ -131,12 +132,12 @@ class VariableDiffusion(ImprovedDiffusion):
             residual += gradient.transposed_times(potential[1 + i] * mobility)
         return residual
 
-    def jacobian(self, t: float, u: Array) -> Array:
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
         values, traces = self._sampler.values(u), self._edge_values @ u
         potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
         fluxes = self._edge_fluxes.stack
 
-        by_potential = -weighted_products(fluxes, self._mobility(traces), self._edge_linears.stack)
+        by_potential = total(weighted_products(fluxes, -self._mobility(traces), self._edge_linears.stack))
         by_mobility = np.zeros_like(by_potential)
         by_mobility[..., 0] = (self._excess @ u).T
         for i, gradient in enumerate(self._gradient):
@@ -146,11 +147,13 @@ class VariableDiffusion(ImprovedDiffusion):
         d_potential = self._fit.stack @ self._moment_derivative(self._curvature(u=values))
         d_potential -= self._model.kappa * self._laplacian.stack
         on_edges = self._mobility_slope(traces) * (self._edge_linears @ potential)
-        jacobian = by_potential @ d_potential
-        jacobian += by_mobility @ self._moment_derivative(self._mobility_slope(values))
-        jacobian -= weighted_products(fluxes, on_edges, self._edge_values.stack)
-        jacobian += mobility[0, :, None, None] * self._excess.stack
-        return jacobian
+        excess = self._excess.stack
+        return [
+            by_potential @ d_potential,
+            by_mobility @ self._moment_derivative(self._mobility_slope(values)),
+            weighted_products(fluxes, -on_edges, self._edge_values.stack),
+            Combination(mobility[:1], excess) if self._excess.shared else mobility[0, :, None, None] * excess,
+        ]
 
     def _potential(self, u: Array, values: Array) -> Array:
         return self._fit @ (self._moments @ self._slope(u=values)) - self._model.kappa * (self._laplacian @ u)
@@ -178,13 +181,13 @@ class WallFlux:
         flux = np.maximum(self._mobility(u=traces), 0.0) * self._slope(u=traces)
         return self._fluxes.transposed_times(np.where(self._on_wall, flux, 0.0))
 
-    def jacobian(self, t: float, u: Array) -> Array:
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
         traces = self._values @ u
         mobility = self._mobility(u=traces)
         slope = mobility * self._slope.derivative("u")(u=traces)
         slope += self._mobility.derivative("u")(u=traces) * self._slope(u=traces)
         slope = np.where(self._on_wall & (mobility > 0), slope, 0.0)
-        return weighted_products(self._fluxes.stack, slope, self._values.stack)
+        return [weighted_products(self._fluxes.stack, slope, self._values.stack)]
 
 
 class Advection:
@@ -220,13 +223,13 @@ class Advection:
             residual -= gradient.transposed_times(self._moments @ (component * deviation))
         return residual
 
-    def jacobian(self, t: float, u: Array) -> Array:
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
         self._sample_velocity(t)
         deviations = self._sampler.trials() - self._mean.stack
-        jacobian = -self._outflow.T[..., None] * self._mean.stack
+        jacobian: list[Matrices] = [-self._outflow.T[..., None] * self._mean.stack]
         for gradient, component in zip(self._gradient, self._components, strict=True):
             tests = transposed(self._moments.stack) @ gradient.stack
-            jacobian -= weighted_products(tests, component, deviations)
+            jacobian.append(weighted_products(tests, -component, deviations))
         return jacobian
 
     def _sample_velocity(self, t: float) -> None:
@@ -255,13 +258,13 @@ class Source:
             self._saved = t, -sampler.load(self._source(t=t, **sampler.points))
         return self._saved[1]
 
-    def jacobian(self, t: float, u: Array) -> Array:
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
         sampler = self._sampler
         if "u" not in self._source.variables:
-            return np.zeros((1, len(u), len(u)))
+            return []
         slopes = self._source.derivative("u")(t=t, u=sampler.values(u), **sampler.points)
         trials = sampler.trials()
-        return weighted_products(trials, -sampler.weights * slopes, trials)
+        return [weighted_products(trials, -sampler.weights * slopes, trials)]
 
 
 def _integral(sampler: Sampler, values: Array) -> float:

@@ -36,8 +36,9 @@ class LinearPart(ABC):
     def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
         """Add to the assembled residual."""
 
-    def add_to_batch_jacobian(self, number: int, shift: float, jacobian: Array) -> None:  # noqa: B027
-        """Add to the Jacobian (c, d, d) of a batch."""
+    def batch_jacobian(self, number: int, shift: float) -> list[Array]:
+        """What to add to the Jacobian of a batch, (c or 1, d, d)."""
+        return []
 
     @abstractmethod
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
@@ -111,9 +112,9 @@ class CellwisePart(LinearPart):
     def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
         residual.array[self._fixed] = self._fixed_mass * self._rate[self._fixed]
 
-    def add_to_batch_jacobian(self, number: int, shift: float, jacobian: Array) -> None:
+    def batch_jacobian(self, number: int, shift: float) -> list[Array]:
         _, mass, bending = self._batches[number]
-        jacobian += shift * mass.stack + bending.stack
+        return [shift * mass.stack + bending.stack]
 
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
         values = shift * self._fixed_mass

@@ -16,21 +16,22 @@ def graph_partitioners() -> list[str]:
 
 
 def partition_cells(mesh: Mesh, twins: Array, parts: int, *, geometric: bool = False) -> tuple[Array, str]:
-    """The rank of each cell, and the name of the partitioner used. Ranks may get no cell."""
+    """The rank of each cell, and the name of the partitioner used. Ranks may get no cell.
+
+    Coordinate bisection wins over the graph partitioner if it cuts no more edges, as on a grid of squares.
+    """
     if parts == 1:
         return np.zeros(mesh.n_cells, dtype=np.int64), "none"
-    available = [] if geometric or mesh.n_cells < _LEAST_CELLS_PER_PART * parts else graph_partitioners()
-    if not available:
-        return _bisect(cell_centres(mesh), parts), "geometric"
-    return _partition_graph(mesh, twins, parts, available[0])
-
-
-def _partition_graph(mesh: Mesh, twins: Array, parts: int, name: str) -> tuple[Array, str]:
     cells, n = half_edge_cells(mesh), mesh.n_cells
     links = np.sort((cells * n + cells[twins])[twins >= 0])
     rows, columns = np.divmod(links[np.diff(links, prepend=-1) > 0], n)
-    if len(rows) == 0:
-        return _bisect(cell_centres(mesh), parts), "geometric"
+    candidates = [(_bisect(cell_centres(mesh), parts), "geometric")]
+    if not geometric and len(rows) and n >= _LEAST_CELLS_PER_PART * parts:
+        candidates += [_partition_graph(n, rows, columns, parts, name) for name in graph_partitioners()[:1]]
+    return min(candidates, key=lambda candidate: np.count_nonzero(candidate[0][rows] != candidate[0][columns]))
+
+
+def _partition_graph(n: int, rows: Array, columns: Array, parts: int, name: str) -> tuple[Array, str]:
     csr = offsets_from(np.bincount(rows, minlength=n)).astype(PETSc.IntType), columns.astype(PETSc.IntType)
     graph = PETSc.Mat().createAIJ((n, n), csr=(*csr, np.ones(len(rows))), comm=PETSc.COMM_SELF)
     partitioning = PETSc.MatPartitioning().create(PETSc.COMM_SELF)
@@ -58,7 +59,8 @@ def _bisect(centres: Array, parts: int) -> Array:
         if count == 1 or len(cells) < 2:
             ranks[cells] = first
             continue
-        axis = np.argmax(np.ptp(centres[cells], axis=0))
+        # In doubt, cut along the rows in which nodes are numbered.
+        axis = np.argmax(np.ptp(centres[cells], axis=0) * [1.0, 1.01])
         cells = cells[np.argsort(centres[cells, axis], kind="stable")]
         half = count // 2
         cut = round(len(cells) * half / count)

@@ -1,7 +1,7 @@
 """The equation after discretisation in space: M du/dt + R(t, u) = 0, spread over ranks."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -11,11 +11,14 @@ from parc1vem.arrays import Array
 from parc1vem.case import MethodSettings
 from parc1vem.element.batch import Batch, make_batch
 from parc1vem.element.grouping import group_cells
+from parc1vem.element.operators import total
 from parc1vem.errors import SolverError
 from parc1vem.model import Model
 from parc1vem.parallel.assembly import Assembler, Placement
 from parc1vem.parallel.layout import Layout
 from parc1vem.parallel.linear_part import AssembledPart, CellwisePart
+
+T = TypeVar("T")
 
 # With this share of congruent cells, the constant matrices are applied cell by cell.
 _MOSTLY_CONGRUENT = 0.6
@@ -70,31 +73,34 @@ class System:
     def residual(self, t: float, u: PETSc.Vec, rate: Array, result: PETSc.Vec) -> None:
         """Put M rate + R(t, u) into `result`."""
 
-        def compute(number: int, batch: Batch, unknowns: Array) -> Array:
-            residual = batch.residual(t, unknowns)
-            self._linear.add_to_batch_residual(number, unknowns, residual)
-            return residual
+        def vectors() -> Iterator[tuple[Placement, Array]]:
+            for number, (batch, unknowns) in enumerate(batches):
+                residual = self._guarded(batch.residual, t, unknowns)
+                if residual is None:
+                    residual = np.full(unknowns.shape, np.nan)
+                self._linear.add_to_batch_residual(number, unknowns, residual)
+                yield self.batches[number][0], residual
 
         self._linear.begin_residual(rate)
-        result.array[:] = self.assembler.sum_vectors(self._guarded(compute, u, matrices=False))
+        batches = self.on_batches(u.array_r)
+        with np.errstate(all="ignore"):
+            result.array[:] = self.assembler.sum_vectors(vectors())
         self._linear.add_to_residual(u, result)
 
     def jacobian(
         self, t: float, u: PETSc.Vec, shift: float, matrix: PETSc.Mat | None, transpose: PETSc.Mat | None = None
     ) -> None:
         """Put shift M + ∂R/∂u into `matrix` and its transpose into `transpose`, which are shaped like M."""
-
-        def compute(number: int, batch: Batch, unknowns: Array) -> Array:
-            jacobian = batch.jacobian(t, unknowns)
-            self._linear.add_to_batch_jacobian(number, shift, jacobian)
-            return jacobian
-
         results = [result for result in (matrix, transpose) if result is not None]
         for result in results:
             result.zeroEntries()
-        for placement, values in self._guarded(compute, u, matrices=True):
-            for result in results:
-                self.assembler.add_matrices(result, placement, values if result is matrix else values.swapaxes(1, 2))
+        with np.errstate(all="ignore"):
+            for number, (batch, unknowns) in enumerate(self.on_batches(u.array_r)):
+                parts = self._guarded(batch.jacobian, t, unknowns) or [np.full((1, *2 * unknowns.shape[:1]), np.nan)]
+                parts += self._linear.batch_jacobian(number, shift)
+                for result in results:
+                    values = total(*parts, transposed=result is transpose)
+                    self.assembler.add_matrices(result, self.batches[number][0], values)
         for result in results:
             self._linear.add_to_jacobian(shift, result)
 
@@ -133,19 +139,12 @@ class System:
         for used in (self.mass, self._linear, self._work, self._product, self.assembler):
             used.destroy()
 
-    def _guarded(
-        self, compute: Callable[[int, Batch, Array], Array], u: PETSc.Vec, *, matrices: bool
-    ) -> Iterator[tuple[Placement, Array]]:
-        local = self.assembler.with_ghosts(u.array_r)
-        for number, (placement, batch) in enumerate(self.batches):
-            unknowns = self.assembler.gather(local, placement)
-            try:
-                with np.errstate(all="ignore"):
-                    values = compute(number, batch, unknowns)
-            except Exception as failure:
-                self.failure = self.failure or failure
-                values = np.full((1, len(unknowns), len(unknowns)) if matrices else unknowns.shape, np.nan)
-            yield placement, values
+    def _guarded(self, compute: Callable[[float, Array], T], t: float, unknowns: Array) -> T | None:
+        try:
+            return compute(t, unknowns)
+        except Exception as failure:
+            self.failure = self.failure or failure
+            return None
 
     def _regularise_mass(self) -> Array:
         """Give each fixed unknown, whose row is empty, the diagonal entry of its node's first unknown."""

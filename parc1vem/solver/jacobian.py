@@ -18,7 +18,7 @@ class Jacobian:
     Attributes:
         operator: for products.
         matrix: for the preconditioner.
-        diagonal_norm: the Euclidean norm of the diagonal.
+        diagonal_norm: the Euclidean norm of the matrix's diagonal.
     """
 
     def __init__(self, system: System, *, plain: bool) -> None:
@@ -35,9 +35,10 @@ class Jacobian:
             self._system.jacobian(t, u, shift, self.matrix)
         else:
             self._system.jacobian(t, u, shift, self.matrix if with_matrix else None, self._stored)
-        diagonal = self._stored.getDiagonal()
-        self.diagonal_norm = diagonal.norm()
-        diagonal.destroy()
+        if with_matrix:
+            diagonal = self.matrix.getDiagonal()
+            self.diagonal_norm = diagonal.norm()
+            diagonal.destroy()
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
