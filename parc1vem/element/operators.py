@@ -55,13 +55,18 @@ def total(*parts: Matrices, transposed: bool = False) -> Array:
     On congruent cells it is mostly a single matrix product, so the large result is written only once.
     """
     combinations = [part for part in parts if isinstance(part, Combination)]
-    stacks = [part.swapaxes(1, 2) if transposed else part for part in parts if not isinstance(part, Combination)]
+    stacks = [
+        part.swapaxes(1, 2) if transposed else part for part in parts if not isinstance(part, Combination)
+    ]
     if not combinations:
         return sum(stacks[1:], start=stacks[0])
     bases = [basis.swapaxes(1, 2) if transposed else basis for _, basis in combinations]
     constants = [stack for stack in stacks if len(stack) == 1]
     ones = np.ones((len(constants), combinations[0].weights.shape[1]))
-    weights, basis = np.concatenate([*(part.weights for part in combinations), ones]), np.concatenate(bases + constants)
+    weights, basis = (
+        np.concatenate([*(part.weights for part in combinations), ones]),
+        np.concatenate(bases + constants),
+    )
     result = (weights.T @ basis.reshape(len(basis), -1)).reshape(-1, *basis.shape[1:])
     for stack in stacks:
         if len(stack) > 1:

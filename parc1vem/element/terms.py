@@ -12,7 +12,14 @@ from parc1vem.arrays import Array
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
 from parc1vem.element.forms import quadratic_form
 from parc1vem.element.geometry import EDGE_POINTS, transposed
-from parc1vem.element.operators import CellMatrices, Combination, Matrices, outer_products, total, weighted_products
+from parc1vem.element.operators import (
+    CellMatrices,
+    Combination,
+    Matrices,
+    outer_products,
+    total,
+    weighted_products,
+)
 from parc1vem.element.sampling import Sampler, linear_moments
 from parc1vem.element.space import dirichlet_gram, gradient_projection, h1_projection
 from parc1vem.model import Model

@@ -94,7 +94,9 @@ class CellwisePart(LinearPart):
         self._batches: list[tuple[Placement, CellMatrices, CellMatrices]] = []
 
     def add_batch(self, placement: Placement, element: Element) -> None:
-        self._batches.append((placement, CellMatrices(element.mass), CellMatrices(self._factor * element.bending)))
+        self._batches.append(
+            (placement, CellMatrices(element.mass), CellMatrices(self._factor * element.bending))
+        )
 
     def complete(self, fixed: Array) -> None:
         self._fixed = np.flatnonzero(fixed)

@@ -35,11 +35,11 @@ class Measures:
         self.n_vertices = int(system.total(system.is_vertex.sum())[0])
 
         # Each cell's area is shared among its vertices, owned or not, so no communication is needed.
-        self._nodes, self._frames = numbering(domain.nodes), domain.frames.transpose(1, 2, 0).copy()
-        shares = np.zeros(0)
-        if domain.mesh.n_cells:
-            shares = np.repeat(cell_areas(domain.mesh) / cell_sizes(domain.mesh), cell_sizes(domain.mesh))
-        self._vertex_areas = np.bincount(domain.mesh.connectivity, shares, domain.mesh.n_points)
+        mesh = domain.mesh
+        shares = np.repeat(cell_areas(mesh) / cell_sizes(mesh), cell_sizes(mesh))
+        shares /= domain.vertex_sizes[mesh.connectivity]
+        nodes = numbering(domain.nodes)[mesh.connectivity]
+        self._slope_weights = np.bincount(nodes, shares, len(layout.natural_numbers))
 
     def vertex_values(self, u: Array) -> Array:
         """A view of the owned vertices' values."""
@@ -90,9 +90,8 @@ class Measures:
         system = self._system
         energy = sum(batch.diffusion.energy(unknowns) for batch, unknowns in system.on_batches(u))
         local = system.assembler.local_unknowns.reshape(-1, 3)
-        first, second = local[:, 1].take(self._nodes), local[:, 2].take(self._nodes)
-        x, y = (row[0] * first + row[1] * second for row in self._frames)
-        totals = system.total(system.mass_weights @ u, energy, np.sqrt(x * x + y * y) @ self._vertex_areas)
+        slopes = np.sqrt(local[:, 1] ** 2 + local[:, 2] ** 2)
+        totals = system.total(system.mass_weights @ u, energy, slopes @ self._slope_weights)
         mass, energy, variation = map(float, totals)
         least, greatest = self.extremes(self.vertex_values(u))
         length = self.area * (greatest - least) / variation if variation > 0 else math.nan

@@ -28,7 +28,9 @@ def partition_cells(mesh: Mesh, twins: Array, parts: int, *, geometric: bool = F
     candidates = [(_bisect(cell_centres(mesh), parts), "geometric")]
     if not geometric and len(rows) and n >= _LEAST_CELLS_PER_PART * parts:
         candidates += [_partition_graph(n, rows, columns, parts, name) for name in graph_partitioners()[:1]]
-    return min(candidates, key=lambda candidate: np.count_nonzero(candidate[0][rows] != candidate[0][columns]))
+    return min(
+        candidates, key=lambda candidate: np.count_nonzero(candidate[0][rows] != candidate[0][columns])
+    )
 
 
 def _partition_graph(n: int, rows: Array, columns: Array, parts: int, name: str) -> tuple[Array, str]:

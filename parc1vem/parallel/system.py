@@ -48,7 +48,9 @@ class System:
         placements = [Placement(layout, local_numbers(group.nodes)) for group in groups]
         self.mass = assembler.matrix(placements)
 
-        congruent, cells = self.total(sum(len(g.cells) for g in groups if g.congruent), layout.domain.mesh.n_cells)
+        congruent, cells = self.total(
+            sum(len(g.cells) for g in groups if g.congruent), layout.domain.mesh.n_cells
+        )
         kind = CellwisePart if congruent > _MOSTLY_CONGRUENT * cells else AssembledPart
         # With a variable mobility the fourth-order term is not constant, and the batches compute it.
         self._linear = kind(assembler, self.mass, model.kappa * (model.mobility.constant or 0.0))
@@ -88,7 +90,12 @@ class System:
         self._linear.add_to_residual(u, result)
 
     def jacobian(
-        self, t: float, u: PETSc.Vec, shift: float, matrix: PETSc.Mat | None, transpose: PETSc.Mat | None = None
+        self,
+        t: float,
+        u: PETSc.Vec,
+        shift: float,
+        matrix: PETSc.Mat | None,
+        transpose: PETSc.Mat | None = None,
     ) -> None:
         """Put shift M + ∂R/∂u into `matrix` and its transpose into `transpose`, which are shaped like M."""
         results = [result for result in (matrix, transpose) if result is not None]
@@ -96,7 +103,9 @@ class System:
             result.zeroEntries()
         with np.errstate(all="ignore"):
             for number, (batch, unknowns) in enumerate(self.on_batches(u.array_r)):
-                parts = self._guarded(batch.jacobian, t, unknowns) or [np.full((1, *2 * unknowns.shape[:1]), np.nan)]
+                parts = self._guarded(batch.jacobian, t, unknowns) or [
+                    np.full((1, *2 * unknowns.shape[:1]), np.nan)
+                ]
                 parts += self._linear.batch_jacobian(number, shift)
                 for result in results:
                     values = total(*parts, transposed=result is transpose)

@@ -55,7 +55,9 @@ def _discrete_errors(run: Run) -> Array:
     """This rank's squares of the error and of the vertex interpolant, in the norms of a, k and m, (2, 3)."""
     system, squares = run.problem.system, np.zeros((2, 3))
     domain = system.layout.domain
-    interpolant = run.problem.transfer.from_cartesian(_exact(system.layout.at_owned_nodes(domain.mesh.points, 0.0))[:, :3])
+    interpolant = run.problem.transfer.from_cartesian(
+        _exact(system.layout.at_owned_nodes(domain.mesh.points, 0.0))[:, :3]
+    )
     for row, v in zip(squares, (run.stepper.u - interpolant, interpolant), strict=True):
         for (_, unknowns), group in zip(system.on_batches(v), group_cells(domain), strict=True):
             element = make_element(domain, group, run.case.method)

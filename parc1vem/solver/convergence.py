@@ -72,7 +72,9 @@ class ConvergenceTest:
 
     def hopeless(self, iteration: int) -> bool:
         """Whether to give up after an iteration with a new Jacobian."""
-        return iteration >= self.patience or self._residual > 10 * self.patience * max(self._least, self.round_off)
+        return iteration >= self.patience or self._residual > 10 * self.patience * max(
+            self._least, self.round_off
+        )
 
     def _aim(self, reduction: float, tightest: float) -> None:
         self.linear_tolerance = min(_LOOSEST_LINEAR, max(reduction / 2, tightest))

@@ -135,7 +135,9 @@ class Esdirk4(Integrator):
         return Attempt(Memory([t], [stages[-1], rates[-1].copy()]), error, 4)
 
 
-def _predict(fractions: Sequence[float], stages: Sequence[Array], rates: Array, dt: float, at: float) -> Array:
+def _predict(
+    fractions: Sequence[float], stages: Sequence[Array], rates: Array, dt: float, at: float
+) -> Array:
     """Follow the tangent of the nearest stage, bent to meet the next one beyond `at` if there is one."""
     order = sorted(range(len(fractions)), key=lambda i: abs(fractions[i] - at))
     near, ahead = order[0], at - fractions[order[0]]

@@ -18,7 +18,6 @@ from parc1vem.solver.options import default_options, reason_name, user_set
 from parc1vem.solver.preconditioners import Preconditioner, ladder
 from parc1vem.solver.reuse import Reuse
 
-_RESTART = 100
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
 _RETURN_FACTOR = 2.5
@@ -45,8 +44,6 @@ class LinearSolver:
         self._climbed_at: list[float] = []
         self._configured = False
         self._recent = self._shift = self._built_for = self._reach = 0.0
-        ksp.setType(PETSc.KSP.Type.GMRES)
-        ksp.setGMRESRestart(_RESTART)
 
     @property
     def failure(self) -> str:

@@ -27,7 +27,15 @@ _SHIFT_FACTOR, _DRIFT = 1.05, 0.18
 _MOST_RETREATS = 8
 _ROUND_OFF = 1e-14
 _PLAIN_LINEAR = 1e-5
-_SNES_OPTIONS = ("snes_type", "snes_rtol", "snes_atol", "snes_stol", "snes_lag_jacobian", "snes_test_jacobian")
+_DEFAULTS = {"snes_linesearch_type": "basic", "snes_max_it": 30, "ksp_gmres_restart": 100}
+_SNES_OPTIONS = (
+    "snes_type",
+    "snes_rtol",
+    "snes_atol",
+    "snes_stol",
+    "snes_lag_jacobian",
+    "snes_test_jacobian",
+)
 
 
 class StageFailure(Exception):
@@ -77,10 +85,12 @@ class Newton:
         snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
         snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
         # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
-        defaults = {"snes_linesearch_type": "basic", "snes_max_it": 30, "snes_lag_preconditioner": -2}
+        defaults = _DEFAULTS | {"snes_lag_preconditioner": -2}
         # Left preconditioning measures the error of a linear solve, and right preconditioning its residual.
-        if (test.relative_residual or self.linear.user_chosen) and not user_set("ksp_type", "ksp_norm_type"):
-            defaults["ksp_pc_side"] = "right"
+        if (test.relative_residual or self.linear.user_chosen) and not user_set(
+            "ksp_norm_type", "ksp_pc_side"
+        ):
+            defaults["ksp_type"] = "fgmres"
         with reading_options(), default_options(defaults):
             snes.setFromOptions()
         if not self._plain:
@@ -156,7 +166,10 @@ class Newton:
             self.counts["jacobians"] += 1
             with self._timers("jacobian"):
                 self._jacobian.assemble(self._t, u, shift, with_matrix=rebuild)
-            self._jacobian_shift, self._jacobian_values = shift, self._measures.vertex_values(u.array_r).copy()
+            self._jacobian_shift, self._jacobian_values = (
+                shift,
+                self._measures.vertex_values(u.array_r).copy(),
+            )
             self._reuse.renew()
         if rebuild or (self._fresh and linear.always_rebuild):
             with self._timers("preconditioner"):
@@ -171,8 +184,8 @@ class Newton:
         return max(map(abs, drift)) > _DRIFT * max(self.spread, self.size / 2)
 
     def _inertia(self) -> float:
-        """The norm of the term M du/dt at the present iterate."""
-        term = self._system.times_mass(self._u.array_r - self._anchor)
+        """The norm of the term M du/dt at the present iterate, with M lumped."""
+        term = self._measures.vertex_values(self._system.mass_weights * (self._u.array_r - self._anchor))
         return self._shift * math.sqrt(self._system.total(term @ term)[0])
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
