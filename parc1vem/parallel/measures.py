@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from mpi4py import MPI
 
 from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import cell_areas, cell_sizes
@@ -78,9 +77,8 @@ class Measures:
 
     def extremes(self, values: Array) -> tuple[float, float]:
         """The least and the greatest of numbers spread over the ranks."""
-        bounds = np.array([-values.min(initial=np.inf), values.max(initial=-np.inf)])
-        self._system.comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MAX)
-        return -float(bounds[0]), float(bounds[1])
+        least, greatest = self._system.largest(-values.min(initial=np.inf), values.max(initial=-np.inf))
+        return -float(least), float(greatest)
 
     def observables(self, u: Array) -> dict[str, float]:
         """The mass, energy, least and greatest vertex value, and coarsening length.

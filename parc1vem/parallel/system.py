@@ -1,5 +1,6 @@
 """The equation after discretisation in space: M du/dt + R(t, u) = 0, spread over ranks."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -34,12 +35,14 @@ class System:
         nonzeros: the entries of M, and of every other matrix, on all ranks.
         is_vertex: whether each owned node is a vertex, and not a singular corner.
         mass_weights: the integral of each owned basis function.
+        counts: the work done so far, to which the solver adds its own.
         failure: an exception from a user's function on this rank. It is kept, and NaN computed in its
             place, so that all ranks leave the solver together before it is raised.
     """
 
     def __init__(self, comm: MPI.Comm, layout: Layout, model: Model, method: MethodSettings) -> None:
         self.comm, self.layout, self.model = comm, layout, model
+        self.counts: Counter[str] = Counter()
         self.failure: Exception | None = None
         self.assembler = assembler = Assembler(comm, layout)
         self._work, self._product = assembler.vector(), assembler.vector()
@@ -139,14 +142,22 @@ class System:
 
     def total(self, *values: Any) -> Array:
         """The sums of numbers over all ranks."""
-        sums = np.array(values, dtype=np.float64)
-        self.comm.Allreduce(MPI.IN_PLACE, sums)
-        return sums
+        return self._reduce(values, MPI.SUM)
+
+    def largest(self, *values: Any) -> Array:
+        """The maxima of numbers over all ranks."""
+        return self._reduce(values, MPI.MAX)
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
         for used in (self.mass, self._linear, self._work, self._product, self.assembler):
             used.destroy()
+
+    def _reduce(self, values: tuple[Any, ...], operation: MPI.Op) -> Array:
+        result = np.array(values, dtype=np.float64)
+        self.comm.Allreduce(MPI.IN_PLACE, result, op=operation)
+        self.counts["reductions"] += 1
+        return result
 
     def _guarded(self, compute: Callable[[float, Array], T], t: float, unknowns: Array) -> T | None:
         try:

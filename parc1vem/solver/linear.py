@@ -8,7 +8,6 @@ Every decision rests on iteration counts and none on clocks, so a run can be rep
 """
 
 import math
-from collections import Counter
 
 from petsc4py import PETSc
 
@@ -28,10 +27,10 @@ _UNPROBED_REACH = 0.01
 
 
 class LinearSolver:
-    """Steers the `ksp` of a Newton solver, and adds the rebuilds of each preconditioner to `counts`."""
+    """Steers the `ksp` of a Newton solver."""
 
-    def __init__(self, ksp: PETSc.KSP, system: System, choice: str, counts: Counter[str]) -> None:
-        self._ksp, self._system, self._counts = ksp, system, counts
+    def __init__(self, ksp: PETSc.KSP, system: System, choice: str) -> None:
+        self._ksp, self._system = ksp, system
         self._ladder = ladder(choice, system.comm.size, system.mass.getSize()[0], system.nonzeros)
         self.user_chosen = user_set("pc_type")
         if self.user_chosen:
@@ -90,7 +89,7 @@ class LinearSolver:
     def _build(self) -> bool:
         """Build the current preconditioner, and say whether it is sound."""
         ksp, pc, current = self._ksp, self._ksp.getPC(), self._current
-        self._counts[f"{current.name}_setups"] += 1
+        self._system.counts[f"{current.name}_setups"] += 1
         self._reuse.renew()
         self._built_for = self._shift
         pc.setReusePreconditioner(False)

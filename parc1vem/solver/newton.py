@@ -1,7 +1,6 @@
 """Solves one implicit stage, shift · M (u − anchor) + R(t, u) = 0, by SNES."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -70,14 +69,14 @@ class Newton:
         timers: Timers,
     ) -> None:
         self._system, self._measures, self._timers = system, measures, timers
-        self.counts: Counter[str] = Counter()
+        self.counts = system.counts
         self.interrupted: Callable[[], bool] = lambda: False
         self.test, self.size, self.spread = test, 0.0, 0.0
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
         self._reuse, self.most_iterations = Reuse(), 0
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
-        self.linear = LinearSolver(snes.getKSP(), system, settings.linear, self.counts)
+        self.linear = LinearSolver(snes.getKSP(), system, settings.linear)
         # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
         self._plain = user_set(*_SNES_OPTIONS)
         self._jacobian = Jacobian(system, plain=self._plain or self.linear.always_rebuild)
