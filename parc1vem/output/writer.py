@@ -1,5 +1,6 @@
 """The writing side of a results directory."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -74,6 +75,12 @@ class RunWriter:
             raise RuntimeError("there is no checkpoint to rewind to")
         clear_temporaries(self.directory, self._claim.verify)
         self._open_tables(self.checkpoint.history_rows)
+        if missing := self.checkpoint.history_rows - self._tables[0].rows:
+            logging.getLogger(__name__).warning(
+                "%s has lost %d rows since the checkpoint was saved. The run goes on without them.",
+                self.directory / layout.HISTORY,
+                missing,
+            )
         try:
             with hdf5.reading(self.directory / layout.MESH) as file:
                 self._sizes = xdmf.Sizes.of(file)

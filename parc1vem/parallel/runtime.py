@@ -30,7 +30,7 @@ _HOW_TO_GET = (
 
 
 class Launch(NamedTuple):
-    """How many `copies` a launcher started, this copy's `rank`, and the launcher's `name`, if there is one."""
+    """How many `copies` a launcher started, this copy's `rank`, and the `name` of the launcher, if any."""
 
     copies: int
     rank: int
@@ -77,8 +77,8 @@ def start_petsc(options: Sequence[str] = ()) -> Any:
         raise InputError(f"PETSc {version[0]}.{version[1]} is older than 3.18. {_HOW_TO_GET}")
     if PETSc.ScalarType().dtype != "float64":
         raise InputError(
-            f"This PETSc computes in {PETSc.ScalarType().dtype}, and parc1vem needs one built for real double "
-            f"precision. Check PETSC_DIR and PETSC_ARCH. {_HOW_TO_GET}"
+            f"This PETSc computes in {PETSc.ScalarType().dtype}, and parc1vem needs one built for real "
+            f"double precision. Check PETSC_DIR and PETSC_ARCH. {_HOW_TO_GET}"
         )
     if len(set(mpi_libraries().values()) - {None}) > 1 or PETSc.COMM_WORLD.size != MPI.COMM_WORLD.size:
         raise InputError(f"mpi4py and PETSc use different MPI libraries: {mpi_libraries()}. {_HOW_TO_GET}")

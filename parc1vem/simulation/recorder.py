@@ -11,8 +11,9 @@ from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.checkpoint import Checkpoint
 from parc1vem.output.writer import Mode, RunWriter
-from parc1vem.parallel.collective import on_root
+from parc1vem.parallel.collective import from_root, on_root
 from parc1vem.simulation.problem import Problem
+from parc1vem.simulation.restart import check_corners
 
 
 class Recorder:
@@ -27,7 +28,7 @@ class Recorder:
     def __init__(
         self, comm: MPI.Comm, directory: str | os.PathLike[str], mode: Mode, pfhub: str | None
     ) -> None:
-        self._comm = comm
+        self.comm = comm
         self._writer = writer = on_root(comm, lambda: RunWriter(directory, mode, pfhub))
         self.checkpoint: Checkpoint | None = writer.checkpoint if writer else None
         self.meta: dict[str, Any] | None = comm.bcast(self.checkpoint.meta if self.checkpoint else None)
@@ -36,15 +37,23 @@ class Recorder:
     def start(self, problem: Problem, mesh: Mesh | None) -> None:
         """Begin afresh, with the `mesh` that rank 0 has."""
         self._problem = problem
-        self._write(lambda writer: mesh and writer.start(mesh, problem.system.layout.domain.corners.table))
+
+        def begin(writer: RunWriter) -> None:
+            assert mesh is not None
+            writer.start(mesh, problem.system.layout.domain.corners.table)
+
+        self._write(begin)
 
     def resume(self, problem: Problem) -> list[Array]:
         """Take the directory back to its checkpoint, and return the checkpoint's states."""
-        self._problem, checkpoint = problem, self.checkpoint
-        states = []
-        for index in range(self._comm.bcast(checkpoint.n_states if checkpoint else None)):
-            rows = on_root(self._comm, lambda i=index: np.concatenate(list(checkpoint.state(i))))
-            states.append(problem.transfer.from_root(rows))
+        self._problem = problem
+        self._write(lambda _: check_corners(self._stored, problem.system.layout.domain.corners.table))
+
+        def read(index: int) -> Array | None:
+            return on_root(self.comm, lambda: np.concatenate(list(self._stored.state(index))))
+
+        count = from_root(self.comm, lambda: self._stored.n_states)
+        states = [problem.transfer.from_root(read(index)) for index in range(count)]
         self._write(RunWriter.rewind)
         return states
 
@@ -78,7 +87,7 @@ class Recorder:
         own = shade(problem.system.layout.domain.mesh, problem.transfer.at_local_points(u), frame)
         own[np.isnan(own)] = -np.inf
         image = np.empty_like(own)
-        self._comm.Reduce(own, image, op=MPI.MAX)
+        self.comm.Reduce(own, image, op=MPI.MAX)
         self._write(
             lambda writer: writer.write_picture(png(np.where(np.isinf(image), np.nan, image), frame, title))
         )
@@ -93,5 +102,10 @@ class Recorder:
         assert self._writer is not None
         return self._writer
 
+    @property
+    def _stored(self) -> Checkpoint:
+        assert self.checkpoint is not None
+        return self.checkpoint
+
     def _write(self, action: Callable[[RunWriter], object]) -> None:
-        on_root(self._comm, lambda: action(self._root))
+        on_root(self.comm, lambda: action(self._root))

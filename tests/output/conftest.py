@@ -24,9 +24,7 @@ class Sample:
     meta = {}
 
     def state(self, step):
-        state = np.random.default_rng(step).uniform(-1, 1, (len(self.points) + 1, 3))
-        state[-1, 1:] = 0
-        return state
+        return np.random.default_rng(step).uniform(-1, 1, (len(self.points) + 1, 3))
 
     def stream(self, step):
         return iter(np.split(self.state(step), [4, 4, 10]))

@@ -53,7 +53,7 @@ def test_hdf5_files(finished):
     )
     assert describe(finished / "snapshots/snapshot_000001.h5") == (
         {"format_version": 1, "time": 2 / 3, "step": 2},
-        {"u": ((11,), "<f8"), "gradient": ((11, 2), "<f8"), "corner_amplitudes": ((1,), "<f8")},
+        {"u": ((11,), "<f8"), "gradient": ((11, 2), "<f8"), "corner_amplitudes": ((1, 3), "<f8")},
         {},
     )
     assert describe(finished / "checkpoint.h5") == (

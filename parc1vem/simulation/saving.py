@@ -1,0 +1,70 @@
+"""What a checkpoint holds of a run, when one is saved, and how the run is restored from it."""
+
+import time
+from typing import Any
+
+from parc1vem.arrays import Array
+from parc1vem.simulation.monitor import Monitor
+from parc1vem.simulation.recorder import Recorder
+from parc1vem.solver.stepper import Stepper
+from parc1vem.timing import Timers
+
+Row = dict[str, float]
+
+
+class Saver:
+    """Saves each step at most once. Every method is collective.
+
+    Args:
+        identity: what each checkpoint says of the case, from `restart.identify`.
+
+    Attributes:
+        longest: the seconds that the slowest save has taken on this rank.
+        earlier_seconds: the wall time that earlier runs spent on reaching the restored checkpoint.
+    """
+
+    def __init__(
+        self, recorder: Recorder, identity: dict[str, Any], stepper: Stepper, monitor: Monitor, timers: Timers
+    ) -> None:
+        self._recorder, self._identity, self._timers = recorder, identity, timers
+        self._stepper, self._monitor = stepper, monitor
+        self._checkpoint_step = self._snapshot_step = -1
+        self._saved_at = time.perf_counter()
+        self.longest = self.earlier_seconds = 0.0
+
+    def restore(self, meta: dict[str, Any], states: list[Array]) -> Row:
+        """Go on from a checkpoint, and return its row of the history."""
+        stepper = self._stepper
+        stepper.restore(meta["stepper"], states)
+        stepper.newton.counts.update(meta["counts"])
+        self._monitor.restore(meta["monitor"])
+        self._checkpoint_step, self.earlier_seconds = stepper.steps, meta["wall_seconds"]
+        if stepper.time in self._recorder.snapshot_times:
+            self._snapshot_step = stepper.steps
+        elif meta["snapshot_follows"]:
+            self.save(meta["row"], snapshot=True)
+        return meta["row"]
+
+    def is_due(self, interval: float) -> bool:
+        """Whether, by rank 0's clock, the last checkpoint is more than `interval` seconds old."""
+        return self._recorder.comm.bcast(time.perf_counter() - self._saved_at > interval)
+
+    def save(self, row: Row, *, snapshot: bool) -> None:
+        """Save a checkpoint and perhaps a snapshot, unless this step has them."""
+        stepper, began = self._stepper, time.perf_counter()
+        with self._timers("output"):
+            if self._checkpoint_step != stepper.steps:
+                meta = self._identity | {
+                    "stepper": stepper.describe(),
+                    "counts": stepper.newton.counts,
+                    "monitor": self._monitor.describe(),
+                    "row": row,
+                    "wall_seconds": self.earlier_seconds + self._timers.elapsed,
+                    "snapshot_follows": snapshot,
+                }
+                self._recorder.save_checkpoint(meta, stepper.memory.states)
+                self._checkpoint_step, self._saved_at = stepper.steps, time.perf_counter()
+            if snapshot and self._snapshot_step != stepper.steps:
+                self._recorder.save_snapshot(stepper.time, stepper.steps, stepper.u)
+                self._snapshot_step = stepper.steps
+        self.longest = max(self.longest, time.perf_counter() - began)
