@@ -1,12 +1,13 @@
 """The ways to get a checked mesh: generated, from a file, or from arrays."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from parc1vem.arrays import Array
 from parc1vem.case import MeshSettings, mesh_settings
 from parc1vem.mesh.generators import generate
 from parc1vem.mesh.periodic import periodic_images
@@ -28,7 +29,7 @@ def read_mesh(
 
 def make_mesh(
     points: ArrayLike,
-    cells: ArrayLike | Sequence[Sequence[int]],
+    cells: Array | Iterable[Sequence[int] | Array],
     *,
     periodic: Sequence[str] = (),
     corner_angle: float = 30,

@@ -1,10 +1,14 @@
 """Ways to fail on all ranks together, so that none is left waiting."""
 
 import pickle
+import zlib
 from collections.abc import Callable
 from typing import TypeVar, cast
 
+import numpy as np
 from mpi4py import MPI
+
+from parc1vem.errors import InputError
 
 T = TypeVar("T")
 
@@ -36,6 +40,50 @@ def raise_together(comm: MPI.Comm, failure: BaseException | None) -> None:
     if first < comm.size:
         shared = comm.bcast(_portable(failure), root=first)
         raise failure or shared
+
+
+class Lockstep:
+    """Runs a user's function on every rank, from which it may make collective calls.
+
+    The ranks meet before each such call and at the end. If one has failed, or they are not all at the same
+    point, all raise.
+    """
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._comm = comm
+        self._failure: BaseException | None = None
+        self.running = False
+
+    def run(self, work: Callable[[], T]) -> T:
+        """The result of `work`, which calls `announce` before each collective call."""
+        self._failure, self.running = None, True
+        try:
+            result, failure = _attempt(work)
+        finally:
+            self.running = False
+        self._meet("nothing", failure)
+        return cast(T, result)
+
+    def announce(self, call: str) -> None:
+        """Within `run`, make sure that all ranks are about to make this `call`."""
+        if self.running:
+            self._meet(call, None)
+
+    def _meet(self, call: str, failure: BaseException | None) -> None:
+        if self._failure is None:
+            code = zlib.crc32(call.encode())
+            flags = np.array([failure is not None, code, -code], dtype=np.int64)
+            self._comm.Allreduce(MPI.IN_PLACE, flags, op=MPI.MAX)
+            if not flags[0] and flags[1] == -flags[2]:
+                return
+            calls, failures = zip(*self._comm.allgather((call, _portable(failure))), strict=True)
+            other = next((rank for rank, made in enumerate(calls) if made != calls[0]), 0)
+            mismatch = InputError(
+                f"In the callback, rank 0 called {calls[0]} where rank {other} called {calls[other]}. "
+                "All ranks must call a simulation's methods together."
+            )
+            self._failure = next(error for error in (failure, *failures, mismatch) if error is not None)
+        raise self._failure
 
 
 def _attempt(work: Callable[[], T]) -> tuple[T | None, Exception | None]:

@@ -56,15 +56,15 @@ def check_start(problem: Problem, u: Array, given: Array, end: float) -> None:
     least, greatest = problem.measures.extremes(given)
     if undefined := undefined_term(problem, 0.0, u):
         hint = ""
-        if least <= greatest and np.isfinite(model.free_energy(u=np.array([least, greatest]))).all():
-            hint = (
-                " If the start is within range, its jumps or noise overshoot between vertices: smooth them."
-            )
-        raise InputError(
-            f"{undefined}, which the initial state reaches.{hint * ('free_energy' in undefined)}"
-        )
+        if undefined.startswith("model.free_energy") and least <= greatest:
+            energies = on_all(problem.system.comm, lambda: model.free_energy(u=np.array([least, greatest])))
+            if np.isfinite(energies).all():
+                hint = (
+                    " If the start is in range, its jumps or noise overshoot between vertices: smooth them."
+                )
+        raise InputError(f"{undefined}, which the initial state reaches.{hint}")
     if least <= greatest:
-        lowest, at, highest = mobility_range(model, least, greatest)
+        lowest, at, highest = on_all(problem.system.comm, lambda: mobility_range(model, least, greatest))
         if lowest < -1e-9 * abs(highest):
             raise InputError(
                 f"model.mobility is negative, {lowest:.6g}, at u = {at:.6g}, which the initial state reaches."

@@ -5,6 +5,7 @@ import numpy as np
 from parc1vem.arrays import Array, noise
 from parc1vem.case import InitialSettings
 from parc1vem.errors import InputError
+from parc1vem.mesh.periodic import periodic_images
 from parc1vem.mesh.polygons import Mesh, cell_areas, half_edge_cells, next_half_edges, same_geometry
 from parc1vem.parallel.collective import from_root, on_all, on_root
 from parc1vem.parallel.fields import project
@@ -58,14 +59,16 @@ def _from_array(problem: Problem, settings: InitialSettings, mesh: Mesh | None) 
             else read_array(settings.file, settings.range)
         )
         n = outline.facts["vertices"]
-        if values.shape != (n,) and (values.ndim != 2 or values.size == 0):
+        if values.shape in ((n, 1), (1, n)):
+            values = values.ravel()
+        if values.shape != (n,) and not _is_picture(values):
             raise InputError(
-                f"{key} has the shape {values.shape}. Give one value for each of the {n} vertices, or a "
-                "two-dimensional array to stretch over the domain."
+                f"{key} has the shape {values.shape}. Give one value for each of the {n} vertices, without "
+                "coordinates, or a table of at least 4 by 4 values to stretch over the domain."
             )
         if not np.isfinite(values).all():
             raise InputError(f"{key} holds NaN or infinity.")
-        return values.astype(np.float64).reshape(-1 if values.shape in ((n, 1), (1, n)) else values.shape)
+        return values
 
     values = from_root(comm, checked)
     if values.ndim == 2:
@@ -73,18 +76,29 @@ def _from_array(problem: Problem, settings: InitialSettings, mesh: Mesh | None) 
     rows = None
     if mesh is not None:
         amplitudes = np.zeros((outline.facts["singular_corners"], 3))
-        rows = np.concatenate([np.column_stack([values, _vertex_gradients(mesh, values)]), amplitudes])
+        rows = np.concatenate([_vertex_rows(mesh, values), amplitudes])
     return problem.transfer.from_root(rows), np.array([values.min(), values.max()])
 
 
-def _vertex_gradients(mesh: Mesh, values: Array) -> Array:
-    """The mean gradient, over the cells at each vertex, of a function that is linear along edges."""
+def _is_picture(values: Array) -> bool:
+    """A long table of up to three columns is more likely a list of points."""
+    return values.ndim == 2 and values.size > 0 and (min(values.shape) > 3 or max(values.shape) <= 8)
+
+
+def _vertex_rows(mesh: Mesh, values: Array) -> Array:
+    """Each vertex's value, and the mean gradient around it of a function that is linear along edges, (n, 3).
+
+    Periodic images of one vertex get the mean of their values.
+    """
+    images = periodic_images(mesh)
+    values = np.bincount(images, values)[images] / np.bincount(images)[images]
     tails, heads = mesh.connectivity, mesh.connectivity[next_half_edges(mesh)]
     cells, edges = half_edge_cells(mesh), mesh.points[heads] - mesh.points[tails]
     fluxes = (values[tails] + values[heads])[:, None] / 2 * edges[:, ::-1] * [1, -1]
     integrals = np.add.reduceat(fluxes, mesh.offsets[:-1])[cells]
-    sums = np.column_stack([np.bincount(tails, component) for component in integrals.T])
-    return sums / np.bincount(tails, cell_areas(mesh)[cells])[:, None]
+    nodes = images[tails]
+    sums = np.column_stack([np.bincount(nodes, component) for component in integrals.T])
+    return np.column_stack([values, sums[images] / np.bincount(nodes, cell_areas(mesh)[cells])[images, None]])
 
 
 def _from_result(problem: Problem, settings: InitialSettings, mesh: Mesh | None) -> Array:

@@ -1,7 +1,6 @@
 """Images, tables of numbers and earlier results, as functions of position."""
 
-import io
-import warnings
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,6 +16,9 @@ from parc1vem.text import decode
 
 Field = Callable[[Array, Array], Array]
 
+# A spreadsheet's error, such as #DIV/0! or #N/A, is no comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
+
 
 def read_array(path: Path, shades: tuple[float, float] | None) -> Array:
     """The numbers in a .npy, .csv or .txt file, or an image's brightness from `shades[0]` to `shades[1]`."""
@@ -28,19 +30,39 @@ def read_array(path: Path, shades: tuple[float, float] | None) -> Array:
         black, white = shades or (-1.0, 1.0)
         return black + (white - black) * _read_brightness(path)
     except Exception as error:  # each library has its own kinds
-        raise InputError(f"initial.file: cannot read {path}: {str(error).splitlines()[0]}") from None
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise InputError(f"initial.file: cannot read {path}: {cause}") from None
 
 
 def _read_table(text: str) -> Array:
-    lines = [
-        line for line in (line.partition("#")[0].strip() for line in text.splitlines()) if line.strip(",; ")
-    ]
-    # With semicolons or tabs between the numbers, a comma could only be a decimal mark, and is refused.
-    delimiter = next((mark for mark in ";\t," if lines and mark in lines[0]), None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        body = "\n".join(line.rstrip(delimiter) for line in lines)
-        return np.loadtxt(io.StringIO(body), delimiter=delimiter, quotechar='"')
+    """Rows of numbers, parted by semicolons, tabs, commas or spaces, whichever comes first in this list."""
+    stripped = (_COMMENT.sub("", line).rstrip(",; \t") for line in text.replace("\u2212", "-").split("\n"))
+    lines = {
+        number: line
+        for number, line in enumerate(stripped, 1)
+        if line.strip('",; \t') and not re.fullmatch("sep=.?", line)
+    }
+    if not lines:
+        raise ValueError("it holds no numbers")
+    body = "\n".join(lines.values())
+    delimiter = ";" if ";" in body else "," if "," in body and not re.search(r"\d\t", body) else None
+    # Where commas part nothing, they are decimal marks, unless they could all be marks of thousands.
+    decimal_comma = delimiter != "," and "." not in body and bool(re.search(r"\b0,|,(?!\d{3}\b)", body))
+    rows: list[list[float]] = []
+    for number, line in lines.items():
+        rows.append([])
+        for field in line.split(delimiter):
+            word = field.strip().strip("\"'")
+            try:
+                rows[-1].append(float(word.replace(",", ".") if decimal_comma else word))
+            except ValueError:
+                raise ValueError(
+                    f"line {number} has {word[:40]!r} in place of a number. Write only numbers such as "
+                    "-0.25, and put # before a heading."
+                ) from None
+        if len(rows[-1]) != len(rows[0]):
+            raise ValueError(f"line {number} has {len(rows[-1])} numbers, and the first row {len(rows[0])}.")
+    return np.array(rows)
 
 
 def _read_brightness(path: Path) -> Array:
@@ -48,10 +70,16 @@ def _read_brightness(path: Path) -> Array:
 
     with Image.open(path) as opened:
         image = ImageOps.exif_transpose(opened) or opened
-        if image.mode.startswith(("I", "F")):
-            return np.asarray(image, dtype=np.float64) / (1.0 if image.mode == "F" else 65535.0)
-        on_white = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-        return np.asarray(on_white.convert("L"), dtype=np.float64) / 255
+        if not image.mode.startswith(("I", "F")):
+            on_white = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+            return np.asarray(on_white.convert("L"), dtype=np.float64) / 255
+        pixels, white = np.asarray(image, dtype=np.float64), 1 if image.mode == "F" else 65535
+    if pixels.min() < 0 or pixels.max() > white:
+        raise ValueError(
+            f"its pixels run from {pixels.min():g} to {pixels.max():g}, beyond black (0) and white "
+            f"({white}). Save the values of u as a .npy file."
+        )
+    return pixels / white
 
 
 def picture_field(pixels: Array, lower: Array, upper: Array) -> Field:

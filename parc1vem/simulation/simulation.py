@@ -1,29 +1,37 @@
-"""The public face of a run."""
+"""The public face of a run. It needs MPI and PETSc only once a simulation is made."""
 
+from __future__ import annotations
+
+import copy
 import math
 import os
 import time as clock
+import weakref
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parc1vem.arrays import Array
-from parc1vem.case import load_case
+from parc1vem.case import Case, load_case
 from parc1vem.errors import InputError
 from parc1vem.mesh.locate import CellLocator
-from parc1vem.mesh.polygons import Mesh
+from parc1vem.mesh.polygons import Mesh, cell_areas
 from parc1vem.model import Model
-from parc1vem.output.writer import Mode
-from parc1vem.parallel.collective import on_all
-from parc1vem.parallel.fields import evaluate
-from parc1vem.parallel.runtime import one_blas_thread
-from parc1vem.simulation.run import Run
+from parc1vem.model.conversion import as_number
+from parc1vem.parallel.runtime import check_launch, one_blas_thread, start_petsc
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from parc1vem.output.writer import Mode
+    from parc1vem.simulation.run import Run
 
 Table = Mapping[str, Any]
+
+# The simulation of this process that last took each directory.
+_HOLDERS: weakref.WeakValueDictionary[str, Simulation] = weakref.WeakValueDictionary()
 
 
 class Simulation:
@@ -39,11 +47,13 @@ class Simulation:
             `initial["u"]`. `mesh` may be a `Mesh`, of which only rank 0's counts, and `model` a `Model`.
         directory: where to write results and checkpoints; by default nothing is written.
         resume: continue from the checkpoint in `directory`, if there is one.
-        overwrite: replace any results in `directory`.
+        overwrite: replace any results in `directory`. Like `resume`, it closes an earlier simulation of
+            this process that still holds the directory.
         comm: an mpi4py communicator; by default `MPI.COMM_WORLD`.
 
     Raises:
-        InputError: the case cannot be used, or `directory` holds results or cannot be written.
+        InputError: the case cannot be used, `directory` holds results or cannot be written, or there is no
+            working PETSc.
     """
 
     def __init__(
@@ -62,35 +72,63 @@ class Simulation:
         overwrite: bool = False,
         comm: MPI.Comm | None = None,
     ) -> None:
-        comm = MPI.COMM_WORLD if comm is None else comm
+        start_petsc()
+        from mpi4py import MPI
+
+        from parc1vem.parallel.collective import Lockstep, on_all
+        from parc1vem.simulation.run import Run
+
+        if comm is None:
+            check_launch()
+            comm = MPI.COMM_WORLD
+        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+            raise InputError("comm must be an mpi4py communicator that this rank belongs to.")
         if resume and (overwrite or directory is None):
             raise InputError("resume needs a directory, and excludes overwrite.")
         mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"
         given = mesh if isinstance(mesh, Mesh) else None
         tables = {"mesh": None if given else mesh, "model": model, "initial": initial, "method": method}
         tables |= {"time": time, "solver": solver, "output": output}
-        overrides = {name: table for name, table in tables.items() if table is not None}
-        loaded = on_all(comm, lambda: load_case(None if case is None else os.fspath(case), overrides))
+        loaded = on_all(comm, lambda: _checked_case(case, tables, given))
+
+        directory = None if directory is None else os.path.expanduser(directory)
+        place = None if directory is None else os.path.realpath(directory)
+        if place and mode != "new" and (holder := _HOLDERS.get(place)):
+            holder._abandon()
         # A communicator of its own keeps the run's messages apart from the caller's.
-        self._comm = comm.Dup()
-        with one_blas_thread():
-            self._run = Run(self._comm, loaded, given, directory, mode)
-        self._closed = False
+        own = comm.Dup()
+        try:
+            with one_blas_thread():
+                run = Run(own, loaded, given, directory, mode)
+        except BaseException:
+            own.Free()
+            raise
+        self._run: Run | None = run
+        self._last: tuple[dict[str, float], dict[str, Any]] = run.row, run.summary
+        self._lockstep = Lockstep(own)
+        self._locator: CellLocator | None = None
+        self._finalizer = weakref.finalize(self, _free_alone, run)
+        if place:
+            _HOLDERS[place] = self
+
+    def __repr__(self) -> str:
+        closed = "" if self._run else ", closed"
+        return f"Simulation({self.summary['unknowns']} unknowns, t = {self.time:g}{closed})"
 
     @property
     def time(self) -> float:
         """The present time."""
-        return self._run.stepper.time
+        return self.state["time"]
 
     @property
     def state(self) -> dict[str, float]:
         """The present row of the history: step, time, dt, mass, energy, min, max and more."""
-        return dict(self._run.row)
+        return dict(self._run.row if self._run else self._last[0])
 
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds, as of the set-up or the end of the last `run`."""
-        return self._run.summary
+        return copy.deepcopy(self._run.summary if self._run else self._last[1])
 
     def step(self) -> None:
         """Take one step. Steps land on the output times, which are saved as in `run`.
@@ -98,7 +136,7 @@ class Simulation:
         Raises:
             SolverError: no step could be taken. The state is unchanged, and saved.
         """
-        run = self._open()
+        run = self._idle("step()")
         if self.time >= run.case.time.end:
             raise InputError(f"The simulation has reached time.end = {run.case.time.end:g}.")
         with one_blas_thread():
@@ -110,13 +148,14 @@ class Simulation:
         self,
         until: float | None = None,
         *,
-        callback: Callable[["Simulation"], bool | None] | None = None,
+        callback: Callable[[Simulation], object] | None = None,
         wall_time: float | None = None,
     ) -> str:
         """Advance to `until`, by default `time.end`, and save the state there.
 
         Args:
             callback: called with the simulation after each step. If it returns True on any rank, all stop.
+                It may call `evaluate`, `gradient`, `points` and `u`.
             wall_time: stop within about this many seconds.
 
         Returns:
@@ -127,28 +166,32 @@ class Simulation:
             Interrupted: Ctrl-C stopped it or, if there is a directory, SIGTERM or SIGUSR1.
             OutputError: results could not be written. What was saved before is intact.
         """
-        run = self._open()
-        end = run.case.time.end
-        if until is not None and not self.time <= until <= end:
-            raise InputError(
-                f"until = {until:g} is not between the present time, {self.time:g}, and time.end = {end:g}."
-            )
-        deadline = math.inf if wall_time is None else clock.perf_counter() + wall_time
-        watch = None if callback is None else lambda: bool(callback(self))
+        run = self._idle("run()")
+        target = run.case.time.end if until is None else _target(run.case, self.time, until)
+        deadline = clock.perf_counter() + (math.inf if wall_time is None else wall_time)
+
+        def watch() -> bool:
+            answer = self._lockstep.run(lambda: callback and callback(self))
+            # What a lambda happens to return, such as the count from `write`, is no request to stop.
+            return isinstance(answer, bool | np.bool_) and bool(answer)
+
         with one_blas_thread():
-            return run.advance(end if until is None else float(until), watch, deadline)
+            reason = run.advance(target, None if callback is None else watch, deadline)
+            if reason in ("until", "callback"):
+                run.save(snapshot=True)
+        return reason
 
     def evaluate(self, points: ArrayLike) -> Array:
         """u (...) at `points` (..., 2), from the quadratic Πu of the cell that holds each; NaN outside."""
-        return self._sample(points)[..., 0]
+        return self._sample("evaluate()", points)[..., 0]
 
     def gradient(self, points: ArrayLike) -> Array:
         """∇u (..., 2) at `points` (..., 2), in the same way as `evaluate`."""
-        return self._sample(points)[..., 1:]
+        return self._sample("gradient()", points)[..., 1:]
 
     def points(self) -> Array:
         """The vertices of the whole mesh, (n, 2), on every rank."""
-        run = self._open()
+        run = self._open("points()")
         domain = run.problem.system.layout.domain
         points = np.empty((run.problem.outline.facts["vertices"], 2))
         for numbers, coordinates in run.comm.allgather((domain.point_numbers, domain.mesh.points)):
@@ -157,19 +200,20 @@ class Simulation:
 
     def u(self) -> Array:
         """The values at `points()`, (n,), on every rank."""
-        run = self._open()
+        run = self._open("u()")
         return run.problem.transfer.to_all(run.stepper.u)[: run.problem.outline.facts["vertices"], 0].copy()
 
     def close(self) -> None:
-        """Save a checkpoint if steps were taken since the last, free the memory, and release the directory."""
-        if self._closed:
+        """Save a checkpoint of any unsaved steps, free the memory, and release the directory."""
+        if self._run is None:
             return
-        self._closed = True
+        run = self._idle("close()")
+        self._finalizer.detach()
         try:
-            self._run.save(snapshot=False)
+            run.save(snapshot=False)
         finally:
-            self._run.destroy()
-            self._comm.Free()
+            self._abandon()
+            _free(run)
 
     def __enter__(self) -> Self:
         return self
@@ -178,25 +222,82 @@ class Simulation:
         if kind is None:
             self.close()
         else:
-            # The other ranks may not have failed, so nothing collective is safe.
-            self._run.release()
+            self._abandon()
 
-    def _open(self) -> Run:
-        if self._closed:
-            raise InputError("The simulation is closed.")
+    def _abandon(self) -> None:
+        """Close without the other ranks, which may not know of the reason."""
+        if self._run:
+            self._last = self._run.row, self._run.summary
+        self._run = self._locator = None
+        self._finalizer()
+
+    def _open(self, call: str) -> Run:
+        if self._run is None:
+            raise InputError("The simulation is closed, or a later one has taken its directory.")
+        self._lockstep.announce(call)
         return self._run
 
-    @cached_property
-    def _locator(self) -> CellLocator:
-        return CellLocator(self._run.problem.system.layout.domain.mesh)
+    def _idle(self, call: str) -> Run:
+        if self._lockstep.running:
+            raise InputError(f"A callback cannot call {call}. To stop the run, return True.")
+        return self._open(call)
 
-    def _sample(self, points: ArrayLike) -> Array:
-        run, places = self._open(), np.array(points, dtype=np.float64)
-        if places.shape[-1:] != (2,):
-            raise InputError(f"points must have the shape (..., 2), not {places.shape}.")
-        outline = run.problem.outline
+    def _sample(self, call: str, points: ArrayLike) -> Array:
+        from parc1vem.parallel.collective import on_all
+        from parc1vem.parallel.fields import evaluate
+
+        run = self._open(call)
+        places, outline = on_all(run.comm, lambda: _checked_points(points)), run.problem.outline
         for axis in map("xy".index, outline.periodic):
             lower, upper = outline.lower[axis], outline.upper[axis]
             places[..., axis] = lower + (places[..., axis] - lower) % (upper - lower)
+        self._locator = self._locator or CellLocator(run.problem.system.layout.domain.mesh)
         samples = evaluate(run.problem.system, self._locator, run.stepper.u, places.reshape(-1, 2))
         return samples.reshape(*places.shape[:-1], 3)
+
+
+def _checked_case(source: object, tables: Mapping[str, Any], mesh: Mesh | None) -> Case:
+    if not isinstance(source, str | os.PathLike | None):
+        raise InputError(
+            f"case must be a TOML file or a built-in name, not a {type(source).__name__}. Give the rest by "
+            "keyword, as in Simulation(mesh=mesh, model=model)."
+        )
+    if mesh and not (cell_areas(mesh) > 0).all():
+        raise InputError("mesh has clockwise or empty cells. Build it with make_mesh, which checks it.")
+    overrides = {name: table for name, table in tables.items() if table is not None}
+    return load_case(None if source is None else os.fspath(source), overrides)
+
+
+def _checked_points(points: ArrayLike) -> Array:
+    places = np.array(points, dtype=np.float64)
+    if places.shape == (0,):
+        return places.reshape(0, 2)
+    if places.shape[-1:] != (2,):
+        raise InputError(f"points must have the shape (..., 2), not {places.shape}.")
+    return np.where(np.isfinite(places), places, np.nan)
+
+
+def _target(case: Case, now: float, until: float) -> float:
+    """`until`, or the present or saved time from which only round-off parts it."""
+    until, end = as_number("until", until), case.time.end
+    until = next((t for t in (now, *case.output.schedule(end)) if abs(t - until) <= 1e-12 * t), until)
+    if not now <= until <= end:
+        raise InputError(
+            f"until = {until:g} is not between the present time, {now:g}, and time.end = {end:g}."
+        )
+    return until
+
+
+def _free(run: Run) -> None:
+    run.destroy()
+    run.comm.Free()
+
+
+def _free_alone(run: Run) -> None:
+    """Free what one rank can by itself, which is everything only if there are no others."""
+    from mpi4py import MPI
+
+    if not MPI.Is_finalized() and MPI.Is_thread_main() and run.comm.size == 1:
+        _free(run)
+    else:
+        run.release()
