@@ -2,8 +2,9 @@
 
 import argparse
 import contextlib
+import difflib
 import re
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from parc1vem import __version__
 from parc1vem.errors import InputError
@@ -23,7 +24,28 @@ examples:
   mpirun -n 8 parc1vem run my-case.toml --resume --wall-time 2h"""
 
 
+_COMMANDS = ("run", "cases", "mesh", "convergence", "plot", "info")
+# With one dash these would go to PETSc, which would ignore them.
+_OWN_OPTIONS = (
+    "set",
+    "output",
+    "resume",
+    "overwrite",
+    "wall",
+    "scheme",
+    "mesh",
+    "steps",
+    "stabilisation",
+    "json",
+)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # By itself argparse takes -1e-3 for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
@@ -31,12 +53,30 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: list[str], *, quiet: bool) -> argparse.Namespace:
     """The arguments, with PETSc's in `petsc_options`. If `quiet`, help and the version are not printed."""
     own, petsc_options = _split(argv)
+    _refuse_slips(own, petsc_options)
     with contextlib.redirect_stdout(None) if quiet else contextlib.nullcontext():
         arguments = _parser().parse_args(own or ["run", "demo"])
     if petsc_options and arguments.command not in ("run", "convergence", "info"):
         raise InputError(f"{arguments.command} has no option {petsc_options[0]}. See `parc1vem --help`.")
     arguments.bare, arguments.petsc_options = not own, petsc_options
     return arguments
+
+
+def _refuse_slips(own: list[str], petsc: list[str]) -> None:
+    """Name the likely mistakes for which argparse has no message, or a puzzling one."""
+    for word in petsc:
+        name = re.match(r"-([a-z]+)($|[-=])", word)
+        if name and (name[1] in _OWN_OPTIONS or (not own and name[1] in ("help", "version"))):
+            raise InputError(f"{word} needs two dashes: -{word}.")
+    if "-np" in petsc or ("-n" in own and own[0] in ("-n", "run")):
+        raise InputError("The number of ranks is the launcher's to set: mpirun -n 2 parc1vem ...")
+    if own == ["run"] and petsc:
+        raise InputError("run needs a CASE, and PETSc's options come after it.")
+    if own and own[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+        close = difflib.get_close_matches(own[0], _COMMANDS, 1, 0.7)
+        example = f"demo {own[0]} ..." if own[0].startswith("-") else "CASE"
+        hint = f"Did you mean {close[0]}?" if close else f"To run a case: parc1vem run {example}"
+        raise InputError(f"{own[0]} is not one of the commands {', '.join(_COMMANDS)}. {hint}")
 
 
 def _split(argv: list[str]) -> tuple[list[str], list[str]]:
@@ -77,7 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "run a case", _RUN_EPILOG)
     run.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
     run.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the case"
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in time.end=100"
     )
     run.add_argument("--output", metavar="DIR", help="where the results go (default: results/NAME)")
     earlier = run.add_mutually_exclusive_group()
@@ -90,10 +130,10 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     cases = command("cases", "list the built-in cases, or print one to start from")
-    cases.add_argument("name", nargs="?", metavar="NAME")
+    cases.add_argument("name", nargs="?", metavar="NAME", help="the case to print")
 
     mesh = command("mesh", "check, repair, describe and convert a mesh file")
-    mesh.add_argument("file", metavar="FILE")
+    mesh.add_argument("file", metavar="FILE", help="a mesh from Gmsh, VTK, MATLAB, Abaqus, Triangle, ...")
     mesh.add_argument("--json", action="store_true", help="describe it as JSON")
     mesh.add_argument(
         "--output",
@@ -105,7 +145,13 @@ def _parser() -> argparse.ArgumentParser:
     mesh.add_argument(
         "--no-weld", action="store_true", help="keep coincident vertices apart, as along a slit"
     )
-    mesh.add_argument("--corner-angle", type=float, default=30.0, metavar="DEGREES", help="(default: 30)")
+    mesh.add_argument(
+        "--corner-angle",
+        type=float,
+        default=30.0,
+        metavar="DEGREES",
+        help="a boundary that turns by less is a curve (default: 30)",
+    )
 
     test = command("convergence", "measure errors and rates on the paper's Test 1")
     test.add_argument(
@@ -126,7 +172,7 @@ def _parser() -> argparse.ArgumentParser:
     test.add_argument("--json", action="store_true", help="print JSON")
 
     plot = command("plot", "draw the snapshots, an animation and the curves of a run, finished or not")
-    plot.add_argument("directory", metavar="DIR")
+    plot.add_argument("directory", metavar="DIR", help="the results of a run")
     plot.add_argument("--output", metavar="DIR", help="where the figures go (default: DIR/plots)")
     plot.add_argument("--format", nargs="+", choices=("png", "pdf"), default=["png"], help="(default: png)")
     plot.add_argument("--edges", action="store_true", help="draw the cells' edges")
@@ -134,7 +180,9 @@ def _parser() -> argparse.ArgumentParser:
         "--times", type=float, nargs="+", metavar="T", help="draw the saved times nearest to these"
     )
     plot.add_argument("--no-animation", action="store_true", help="make no GIF")
-    plot.add_argument("--colormap", default="viridis", metavar="NAME", help="(default: viridis)")
+    plot.add_argument(
+        "--colormap", default="viridis", metavar="NAME", help="one of Matplotlib's (default: viridis)"
+    )
     plot.add_argument(
         "--limits", type=float, nargs=2, metavar=("LO", "HI"), help="the ends of the colour scale"
     )

@@ -79,14 +79,18 @@ class Progress:
         ):
             return
         self._shown, left = now, self._seconds_left()
-        status = f"step {row['step']:.0f}  t = {row['time']:.4g}  dt = {row['dt']:.2g}  energy = {row['energy']:.6g}"
+        status = [f"t = {row['time']:.4g}", f"step {row['step']:.0f}", f"dt = {row['dt']:.2g}"]
+        status.append(f"energy = {row['energy']:.6g}")
         remaining = f"about {duration(left)} left" if math.isfinite(left) else "time left not yet known"
         if not self._terminal:
-            say(f"{status}  {duration(elapsed)} so far, {remaining}")
+            say(f"{'  '.join(status)}  {duration(elapsed)} so far, {remaining}")
             return
         filled = round(20 * elapsed / (elapsed + left))
-        line = f"[{'#' * filled:-<20}] {remaining}  {status}"
-        say(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="")
+        fields = [f"[{'#' * filled:-<20}]", remaining, *status]
+        # Whole fields go, as a number that is cut short would mislead.
+        while len("  ".join(fields)) >= shutil.get_terminal_size().columns:
+            fields.pop()
+        say(f"\r{'  '.join(fields)}\x1b[K", end="")
 
     def clear(self) -> None:
         """Take the bar away."""
@@ -94,7 +98,7 @@ class Progress:
             say("\r\x1b[K", end="")
 
     def _seconds_left(self) -> float:
-        """If t goes on growing as the power of the wall time that it has lately: steps lengthen in coarsening."""
+        """If t goes on growing as the same power of the wall time, since steps lengthen in coarsening."""
         (then, earlier), (now, t) = self._recent[0], self._recent[-1]
         if len(self._recent) < 3:
             return math.inf

@@ -27,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ["OMP_NUM_THREADS"] = "1"
     # The imports make many objects and no garbage.
     gc.disable()
-    logging.getLogger("parc1vem").addHandler(WarningPrinter())
+    logger, printer = logging.getLogger("parc1vem"), WarningPrinter()
+    logger.addHandler(printer)
     copies, rank, _ = launch()
     try:
         arguments = parse(sys.argv[1:] if argv is None else list(argv), quiet=rank > 0)
@@ -52,6 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _abort(130)
     except BrokenPipeError:
+        # Python flushes once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _abort(141)
     except MemoryError:
         print("parc1vem: out of memory. Use a smaller mesh, or more nodes.", file=sys.stderr)
@@ -59,6 +62,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception:
         traceback.print_exc()
         return _abort(1)
+    finally:
+        logger.removeHandler(printer)
+        gc.enable()
 
 
 def _report(error: Parc1vemError, copies: int, rank: int) -> int:

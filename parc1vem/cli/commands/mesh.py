@@ -21,13 +21,17 @@ _PICTURES = (".png", ".pdf", ".svg")
 def execute(arguments: Namespace) -> int:
     """Read a mesh, write it in other forms, and describe it."""
     source = Path(arguments.file)
-    if not source.exists():
-        raise InputError(f"{source} does not exist.")
+    if not source.exists() or source.is_dir():
+        raise InputError(f"{source} {'is a directory' if source.is_dir() else 'does not exist'}.")
     mesh = read_mesh(source, corner_angle=arguments.corner_angle, weld=not arguments.no_weld)
     boundary = classify_boundary(mesh)
     for target in map(Path, arguments.output):
         if target.exists() and target.samefile(source):
             raise InputError(f"--output {target} would replace the mesh that is being read.")
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"--output {target} cannot be written: {error.strerror}.") from None
         if target.suffix.lower() in _PICTURES:
             from parc1vem.output.plots import plot_mesh
 

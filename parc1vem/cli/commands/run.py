@@ -1,6 +1,7 @@
 """`parc1vem run`, and the bare command."""
 
 import itertools
+import shlex
 import time
 from argparse import Namespace
 from pathlib import Path
@@ -40,7 +41,7 @@ def execute(arguments: Namespace) -> int:
             if comm.rank == 0:
                 progress.clear()
     if comm.rank == 0:
-        _conclude(simulation, Path(directory), time.perf_counter() - arguments.started)
+        _conclude(simulation, Path(directory).expanduser(), time.perf_counter() - arguments.started)
         if unused := unused_options(arguments.petsc_options):
             say(f"PETSc made no use of: {' '.join(unused)}")
     if reason != "end":
@@ -61,14 +62,11 @@ def _default_directory(arguments: Namespace) -> Path:
 
 
 def _introduce(summary: dict[str, Any]) -> None:
-    case, mesh, ranks = summary["case"], summary["mesh"], summary["ranks"]
-    steps = f"steps of {case['time']['step']:g}" if "step" in case["time"] else "adaptive steps"
-    say(
-        f"{summary['name']}: {mesh['cells']:,} cells, {summary['unknowns']:,} unknowns, {ranks} rank{'s' * (ranks > 1)}"
-    )
-    say(
-        f"{case['method']['scheme']} scheme, {case['time']['integrator']} with {steps}, to t = {case['time']['end']:g}"
-    )
+    mesh, scheme, timing = summary["mesh"], summary["case"]["method"]["scheme"], summary["case"]["time"]
+    size = f"{_counted(mesh['cells'], 'cell')}, {_counted(summary['unknowns'], 'unknown')}"
+    steps = f"steps of {timing['step']:g}" if "step" in timing else "adaptive steps"
+    say(f"{summary['name']}: {size}, {_counted(summary['ranks'], 'rank')}")
+    say(f"{scheme} scheme, {timing['integrator']} with {steps}, to t = {timing['end']:g}")
     for repair in mesh["repairs"]:
         say(f"Mesh repaired: {repair}")
     if summary["resumed"]:
@@ -79,20 +77,26 @@ def _conclude(simulation: Simulation, directory: Path, seconds: float) -> None:
     summary, state = simulation.summary, simulation.state
     counts, phases = summary["counts"], summary["phase_seconds"]
     set_up = seconds - summary["wall_seconds"] + sum(phases.get(phase, 0.0) for phase in _SET_UP)
+    newton, linear = (counts.get(f"{kind}_iterations", 0) for kind in ("newton", "linear"))
     say(
-        f"Reached t = {state['time']:g} in {state['step']} steps, with {counts.get('newton_iterations', 0)} Newton "
-        f"and {counts.get('linear_iterations', 0)} linear iterations"
+        f"Reached t = {state['time']:g} in {_counted(int(state['step']), 'step')}, "
+        f"with {newton:,} Newton and {linear:,} linear iterations"
     )
     say(
-        f"  energy {state['energy']:.8g}, mass {state['mass']:.10g}, u from {state['min']:.4g} to {state['max']:.4g}"
+        f"  energy {state['energy']:.8g}, mass {state['mass']:.10g}, "
+        f"u from {state['min']:.4g} to {state['max']:.4g}"
     )
     say(
         f"  {duration(seconds)}, of which {duration(set_up)} set-up; {seconds * summary['ranks'] / 3600:.2g} "
         f"core-hours; at most {summary['peak_memory_bytes']['largest'] / 1e6:.0f} MB on a rank"
     )
     if count := len(summary["warnings"]):
-        say(f"  {count} warning{'s' * (count > 1)}: see above, or summary.json")
+        say(f"  {_counted(count, 'warning')}: see above, or summary.json")
     say(f"Results: {directory}")
     if summary["case"]["output"]["picture"]:
         say(f"Picture: {directory / 'final.png'}")
-    say(f"More figures: parc1vem plot {directory}")
+    say(f"More figures: parc1vem plot {shlex.quote(str(directory))}")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,63 @@
+"""A bar on a terminal, plain lines in a log, and the time left."""
+
+import contextlib
+import os
+import pty
+import re
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from launching import environment, python, settings
+
+from parc1vem.cli import console
+
+RUN = ["run", "demo", *settings("mesh.n=10", "model.gamma=0.1", "time.end=0.01", "time.step=1e-3")]
+# Shows steps however quick the machine is.
+EAGER = (
+    "import sys; from parc1vem.cli import console, main; "
+    "console._BAR_SECONDS = console._RAREST_LINE = 0; sys.exit(main())"
+)
+
+
+@pytest.mark.parametrize("launcher", [[], ["mpirun", "-n", "2"]], ids=["alone", "mpirun"])
+def test_a_terminal_gets_a_bar(launcher, tmp_path):
+    screen, terminal = pty.openpty()
+    command = [*launcher, sys.executable, "-c", EAGER, *RUN]
+    env = environment(TERM="xterm", COLUMNS="80")
+    subprocess.run(
+        command, cwd=tmp_path, env=env, stdin=subprocess.DEVNULL, stdout=terminal, timeout=60, check=True
+    )
+    os.close(terminal)
+    shown = b""
+    with contextlib.suppress(OSError):
+        while more := os.read(screen, 4096):
+            shown += more
+    os.close(screen)
+    bars = re.findall(r"\r(\[[#-]{20}\].*?)\x1b\[K", shown.decode())
+    assert len(bars) == 10 and max(map(len, bars)) < 80
+    assert bars[-1].startswith(f"[{'#' * 20}]  about 0.0 s left  t = 0.01")
+    assert b"\r\x1b[KReached" in shown
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_a_log_gets_plain_lines(ranks, tmp_path):
+    log = python(EAGER, *RUN, ranks=ranks, cwd=tmp_path, env={"TERM": "xterm"}).stdout
+    assert "\x1b" not in log and "[#" not in log
+    assert log.count(" so far, ") == 10
+
+
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_the_time_left_allows_for_lengthening_steps(power, monkeypatch, capsys):
+    """A run of 1000 steps of a second each, in which t grows as a power of the step's number."""
+    step = 0
+    monkeypatch.setattr(console, "time", SimpleNamespace(perf_counter=lambda: float(step)))
+    monkeypatch.setattr(console, "on_terminal", lambda: False)
+    progress = console.Progress(1000.0**power)
+    for step in range(1, 500):
+        progress.show({"step": step, "time": step**power, "dt": 1.0, "energy": 1.0})
+    estimates = re.findall(r"step (\d+) .* about (\d+) min (\d+) s left", capsys.readouterr().out)
+    assert len(estimates) > 10
+    for step, minutes, seconds in estimates:
+        assert 60 * int(minutes) + int(seconds) == pytest.approx(1000 - int(step), rel=0.01)
