@@ -1,0 +1,82 @@
+"""The examples in the README and in docs/ run, and what the pages point to exists.
+
+A page's examples run in order in one directory, and its Python blocks share their names. The directory starts
+with `part.msh` alone, which stands for the reader's own mesh.
+"""
+
+import json
+import os
+import re
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+from launching import python
+
+from parc1vem import generate_mesh
+from parc1vem.mesh.formats import write_mesh_file
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+
+READER = """
+    import json, os, subprocess, sys
+
+    strict = "set -E -o pipefail; trap 'status=$?; [ $status = 75 ] || exit $status' ERR"
+    environment, names = dict(os.environ), {"__name__": "__main__"}
+    for language, text in json.loads(sys.argv[1]):
+        print(text, flush=True)
+        if language == "python":
+            exec(text, names)
+        else:
+            subprocess.run(["bash", "-c", f"{strict}\\n{text}\\ntrue"], env=environment, check=True)
+"""
+
+
+def examples(page):
+    blocks = ((language, textwrap.dedent(text)) for language, text in BLOCK.findall(page.read_text("utf-8")))
+    return [
+        (language, text)
+        for language, text in blocks
+        if language == "python"
+        or (language == "sh" and re.match(r"(\s*#.*\n)*\s*(parc1vem |mpirun -n 2 )", text))
+    ]
+
+
+def read_through(blocks, directory, status=0):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return python(READER, json.dumps(blocks), cwd=directory, env={"PATH": path}, status=status, timeout=300)
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    write_mesh_file(generate_mesh("triangle", n=12), tmp_path / "part.msh")
+    assert "Traceback" not in read_through(examples(page), tmp_path).stderr
+
+
+def test_a_failing_command_within_a_block_is_noticed(tmp_path):
+    read_through([("sh", "(exit 75)\ntouch reached\n(exit 2)\ntouch beyond\n")], tmp_path, status=1)
+    assert [path.name for path in tmp_path.iterdir()] == ["reached"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_exist(page):
+    missing = []
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page))):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            missing.append(link)
+    paths = re.findall(r"(?<![\w/])(?:scripts|jobs)/[\w./*-]*[\w*]", page.read_text("utf-8"))
+    assert missing + [path for path in paths if not any(ROOT.glob(path))] == []
