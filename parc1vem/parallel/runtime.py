@@ -1,7 +1,9 @@
 """Starts MPI and PETSc, or says why they cannot be used and how to get them."""
 
+import logging
 import os
 import re
+import shutil
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -51,7 +53,11 @@ def quicken_start() -> None:
     It changes the environment, so it is for the command line alone. The user's own settings win.
     """
     ranks = os.environ.get("OMPI_COMM_WORLD_SIZE")
-    alone = launch().name is None and "PMIX_RANK" not in os.environ
+    copies, _, launcher = launch()
+    alone = copies == 1 and launcher in (None, "srun") and "PMIX_RANK" not in os.environ
+    if alone and launcher:
+        # As in the shell of `srun --pty`. Within a job step Open MPI 4 looks for PMI, and aborts without it.
+        os.environ.pop("SLURM_STEP_ID", None)
     if alone:
         os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     if alone or (ranks is not None and ranks == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")):
@@ -60,6 +66,8 @@ def quicken_start() -> None:
 
 def start_petsc(options: Sequence[str] = ()) -> Any:
     """Start MPI and PETSc, if the program has not, with the given PETSc options. Returns `PETSc`."""
+    if "mpi4py.MPI" not in sys.modules:
+        _warn_of_plain_srun()
     try:
         import petsc4py
         from mpi4py import MPI
@@ -83,6 +91,17 @@ def start_petsc(options: Sequence[str] = ()) -> Any:
     if len(set(mpi_libraries().values()) - {None}) > 1 or PETSc.COMM_WORLD.size != MPI.COMM_WORLD.size:
         raise InputError(f"mpi4py and PETSc use different MPI libraries: {mpi_libraries()}. {_HOW_TO_GET}")
     return PETSc
+
+
+def _warn_of_plain_srun() -> None:
+    """Open MPI may abort as it starts, after which nothing can be said."""
+    copies, rank, launcher = launch()
+    plain = launcher == "srun" and "PMIX_RANK" not in os.environ
+    if plain and copies > 1 and rank == 0 and shutil.which("ompi_info"):
+        logging.getLogger(__name__).warning(
+            "srun offers no PMIx, which Open MPI usually needs. If MPI fails to start, use "
+            "`srun --mpi=pmix`, or mpirun."
+        )
 
 
 def check_launch() -> None:
