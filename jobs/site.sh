@@ -1,0 +1,15 @@
+# shellcheck shell=bash disable=SC2034
+# All that differs from one cluster to the next. Edit this file, or name one of your own in PARC1VEM_SITE,
+# which is read after it.
+
+partition=                          # empty for the cluster's default
+account=
+tasks_per_node=64                   # the cores of a node
+sbatch_options=()                   # for every job, such as (--qos=normal --mem-per-cpu=2G)
+
+modules=()                          # those that scripts/setup was run with, such as (openmpi py-petsc4py)
+venv=$PARC1VEM_JOBS/../.venv
+launcher=(srun --mpi=pmix)          # or (mpirun); it is followed by -n RANKS
+
+margin_seconds=120                  # a run stops this long before its job's time limit
+most_requeues=100
