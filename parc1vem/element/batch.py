@@ -4,21 +4,14 @@ from dataclasses import dataclass
 
 from parc1vem.arrays import Array
 from parc1vem.case import MethodSettings
+from parc1vem.element.diffusion import ImprovedDiffusion, PaperDiffusion, VariableDiffusion, WallFlux
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
+from parc1vem.element.forcing import Advection, Source
 from parc1vem.element.geometry import Polygons
 from parc1vem.element.grouping import Group
 from parc1vem.element.operators import Matrices
 from parc1vem.element.sampling import Sampler
-from parc1vem.element.terms import (
-    Advection,
-    Diffusion,
-    ImprovedDiffusion,
-    PaperDiffusion,
-    Source,
-    Term,
-    VariableDiffusion,
-    WallFlux,
-)
+from parc1vem.element.terms import Diffusion, Term
 from parc1vem.mesh.domain import Domain
 from parc1vem.model import Model
 

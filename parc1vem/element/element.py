@@ -81,7 +81,7 @@ class ImprovedElement(Element):
         It vanishes on polynomials, so it may be weighted cell by cell, and be applied to the virtual
         part alone.
         """
-        form = self._virtual_bending + curvature_form(self.cells, np.ones_like(self.walls))
+        form: Array = self._virtual_bending + curvature_form(self.cells, np.ones_like(self.walls))
         form -= self._laplacian_form(laplacian_projection(self.cells, self._virtual))
         return quadratic_form(self._to_virtual_part, form)
 

@@ -97,7 +97,7 @@ def _singular_space(cells: Polygons, patches: Patches) -> Space:
 
 
 def _graded_edge_rule() -> tuple[Array, Array]:
-    """Points crowded at both ends of an edge, and the projection (g, points) from them to the Gauss points."""
+    """Points crowded at both ends of an edge, and the projection from them to the Gauss points."""
     t, weights = gauss_rule(_FINE_EDGE_POINTS)
     fractions, weights = t * t * (3 - 2 * t), weights * 6 * t * (1 - t)
     fine, coarse = np.vander(fractions, EDGE_POINTS), np.vander(gauss_rule(EDGE_POINTS)[0], EDGE_POINTS)

@@ -86,7 +86,7 @@ def quadratic_projection(cells: Polygons, hessian: Array) -> Array:
 def laplacian_projection(cells: Polygons, space: Space) -> Array:
     """Lv, the L² projection of Δv on linears, (c, 3, d), from ∫ q Δv = ∮ q ∂ₙv − ∇q·∮ v n."""
     points, weights, _ = cells.edge_rule
-    moments = transposed(cells.monomials(points, 1) * weights[..., None]) @ space.normal_derivatives
+    moments: Array = transposed(cells.monomials(points, 1) * weights[..., None]) @ space.normal_derivatives
     moments[:, 1:] -= _flux(cells, space.values) / cells.diameter[:, None, None]
     return cells.inverse_linear_gram @ moments
 

@@ -140,10 +140,10 @@ def cramped_corners(mesh: Mesh, boundary: Boundary, corners: Corners) -> list[st
         return []
     places = ", ".join(f"({x:.6g}, {y:.6g})" for x, y in corners.positions[reentrant[order[:5]]])
     return [
-        f"{len(order)} of {len(reentrant)} re-entrant corners have another corner or wall within {_LEAST_ROOM:g} "
-        f"cell diameters, which is too little room to resolve their singularity. Refine the mesh around "
-        f"{places}{' and the others' * (len(order) > 5)}. If they are points of a smooth curve, raise "
-        "mesh.corner_angle instead."
+        f"{len(order)} of {len(reentrant)} re-entrant corners have another corner or wall within "
+        f"{_LEAST_ROOM:g} cell diameters, which is too little room to resolve their singularity. Refine the "
+        f"mesh around {places}{' and the others' * (len(order) > 5)}. If they are points of a smooth curve, "
+        "raise mesh.corner_angle instead."
     ]
 
 
@@ -158,10 +158,13 @@ def _rooms(mesh: Mesh, boundary: Boundary, corners: Corners) -> Array:
     lengths = np.linalg.norm(along, axis=1)
     fraction = np.clip(-np.sum(start * along, axis=1) / lengths**2, 0, 1)
     distances = np.linalg.norm(start + fraction[:, None] * along, axis=1)
-    # The corner's own two sides point at it, until they turn at the next corner.
+    # The corner's own two sides point at it, and go on to the next corners.
     own_side = boundary.walls[half_edges] & (
-        np.abs(cross(start, along)) <= 0.5 * distances * lengths + 1e-9 * lengths**2
+        np.abs(cross(start, along)) <= (distances / 2 + 1e-9 * lengths) * lengths
     )
     rooms = np.full(len(corners), np.inf)
     np.minimum.at(rooms, owners[~own_side], distances[~own_side])
+    for ends, offsets in ((tails, start), (heads, start + along)):
+        other = np.isin(ends, boundary.vertices[boundary.is_corner]) & (ends != corners.table[owners, 0])
+        np.minimum.at(rooms, owners[other], np.linalg.norm(offsets[other], axis=1))
     return rooms

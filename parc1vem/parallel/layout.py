@@ -44,7 +44,7 @@ class Layout:
         return LocalNumbering(self.natural_numbers)
 
     def at_owned_nodes(self, values: Array, at_corners: Array | float) -> Array:
-        """Values given for the domain's points, (n_points, ...), by owned node; singular corners get their own."""
+        """Values at the domain's points, (n_points, ...), by owned node; corner nodes get `at_corners`."""
         result = np.empty((len(self.natural_numbers), *values.shape[1:]), dtype=values.dtype)
         result[:] = at_corners
         result[self.local_numbering()(self.domain.nodes)] = values

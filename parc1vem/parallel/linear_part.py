@@ -119,7 +119,7 @@ class CellwisePart(LinearPart):
         return [shift * mass.stack + bending.stack]
 
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
-        values = shift * self._fixed_mass
-        rows = (self._fixed + jacobian.getOwnershipRange()[0]).astype(PETSc.IntType)[:, None]
-        jacobian.setValuesRCV(rows, rows, values[:, None], PETSc.InsertMode.ADD)
+        if len(self._fixed):  # petsc4py divides by the number of rows
+            rows = (self._fixed + jacobian.getOwnershipRange()[0]).astype(PETSc.IntType)[:, None]
+            jacobian.setValuesRCV(rows, rows, shift * self._fixed_mass[:, None], PETSc.InsertMode.ADD)
         jacobian.assemble()

@@ -6,6 +6,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import cell_areas, cell_sizes
+from parc1vem.parallel.collective import on_all
 from parc1vem.parallel.system import System
 
 
@@ -86,7 +87,10 @@ class Measures:
         The length is the area over the length of all interfaces, which is ∫|∇u| / (max − min).
         """
         system = self._system
-        energy = sum(batch.diffusion.energy(unknowns) for batch, unknowns in system.on_batches(u))
+        batches = system.on_batches(u)
+        energy = on_all(
+            system.comm, lambda: sum(batch.diffusion.energy(unknowns) for batch, unknowns in batches)
+        )
         local = system.assembler.local_unknowns.reshape(-1, 3)
         slopes = np.sqrt(local[:, 1] ** 2 + local[:, 2] ** 2)
         totals = system.total(system.mass_weights @ u, energy, slopes @ self._slope_weights)

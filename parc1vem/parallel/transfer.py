@@ -29,7 +29,7 @@ class Transfer:
     def stream_to_root(
         self, states: Sequence[Array], consume: Callable[[list[Iterator[Array]]], None]
     ) -> None:
-        """Let rank 0 `consume` the states, in order, one rank's share at a time. A failure is raised on all."""
+        """Let rank 0 `consume` the states in order, one rank's share at a time. If it fails, all raise."""
         comm = self._system.comm
         slabs = [self._to_slab(state) for state in states]
 

@@ -28,7 +28,7 @@ SOURCE = (
 def errors(
     comm: MPI.Comm, kind: str, n: int, steps: int, weights: Sequence[float] | None
 ) -> tuple[float, ...]:
-    """The relative H², H¹ and L² errors at t = 0.1 of the paper's scheme with `weights`, or else the improved."""
+    """The relative H², H¹ and L² errors of the paper's scheme with `weights`, or else of the improved."""
     tables = {
         "mesh": {"kind": kind, "n": n},
         "model": {"gamma": GAMMA, "source": SOURCE},

@@ -62,7 +62,7 @@ def _paper_corners(mesh: Mesh, boundary: Boundary) -> list[str]:
     if len(boundary.reentrant_corners):
         x, y = mesh.points[boundary.reentrant_corners[0]]
         raise InputError(
-            f'method.scheme = "paper" does not cover re-entrant corners, such as that at ({x:.6g}, {y:.6g}): it '
+            f'method.scheme = "paper" does not cover re-entrant corners, as at ({x:.6g}, {y:.6g}): it '
             'would converge to a wrong answer. Use method.scheme = "improved".'
         )
     obtuse = boundary.vertices[boundary.is_corner & (singular_exponents(boundary.openings)[:, 0] > 0)]

@@ -8,13 +8,15 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case
+from parc1vem.element.batch import Batch
+from parc1vem.parallel.collective import on_all
 from parc1vem.simulation.checks import mobility_range
 from parc1vem.simulation.problem import Problem
 
 logger = logging.getLogger("parc1vem")
 
-# The largest cell size, in interface lengths √(κ / −f″), at which each scheme still moves an interface well.
-_COARSEST = {"improved": 2.0, "paper": 2.0}
+# The largest cell size, in interface lengths √(κ / −f″), at which an interface still moves well.
+_COARSEST = 2.0
 # As fractions: of the energy, of the mass of |u|, and of the largest mobility.
 _ENERGY_RISE, _MASS_DRIFT, _NEGATIVE_MOBILITY = 1e-3, 1e-9, 0.1
 
@@ -52,7 +54,7 @@ class Monitor:
         if not model.has_source and abs(row["mass"] - seen["mass"]) > _MASS_DRIFT * size:
             self.warn(
                 "mass",
-                f"The mass has drifted from {seen['mass']:.12g} to {row['mass']:.12g} by t = {row['time']:g}. "
+                f"The mass drifted from {seen['mass']:.12g} to {row['mass']:.12g} by t = {row['time']:g}. "
                 "Check the mesh for extremely thin cells, and tighten solver.tolerance.",
             )
         if not model.has_source and not model.has_velocity:
@@ -63,7 +65,7 @@ class Monitor:
                 self.warn(
                     "mobility",
                     f"model.mobility is {lowest:.3g} at u = {at:.4g}, which the solution reaches at t = "
-                    f"{row['time']:g}. A negative mobility counts as zero. Write one that cannot be negative.",
+                    f"{row['time']:g}. A negative mobility counts as zero. Write one that never is.",
                 )
         if "resolution" not in self.warnings and (step & (step - 1) == 0 or step % 128 == 0):
             self._check_resolution(u)
@@ -94,18 +96,19 @@ class Monitor:
         """Compare each cell in which f is concave with the length √(κ / −f″) there."""
         model = self._case.model
         curvature = model.free_energy.derivative("u").derivative("u")
-        squares = [
-            np.nanmax(
-                -curvature(u=batch.sampler.values(unknowns)) * batch.sampler.diameters**2 / 2, initial=0.0
-            )
-            for batch, unknowns in self._problem.system.on_batches(u)
-        ]
+        system = self._problem.system
+        batches = system.on_batches(u)
+
+        def worst(batch: Batch, unknowns: Array) -> float:
+            concavity = -curvature(u=batch.sampler.values(unknowns))
+            return np.nanmax(concavity * batch.sampler.diameters**2 / 2, initial=0.0)
+
+        squares = on_all(system.comm, lambda: [worst(*pair) for pair in batches])
         ratio = math.sqrt(self._problem.measures.extremes(np.array(squares))[1] / model.kappa)
-        coarsest = _COARSEST[self._case.method.scheme]
-        if ratio > coarsest:
+        if ratio > _COARSEST:
             self.warn(
                 "resolution",
-                f"The mesh is too coarse for the interface: cells are up to {ratio:.3g} times its length scale, "
-                f"and above {coarsest:g} interfaces move wrongly or stick. Make the cells {ratio / 1.3:.2g} times "
-                "smaller (mesh.n), or widen the interface (model.gamma or model.kappa).",
+                f"The mesh is too coarse for the interface: cells are up to {ratio:.3g} times its length "
+                f"scale, and above {_COARSEST:g} interfaces move wrongly or stick. Make the cells "
+                f"{ratio / 1.3:.2g} times smaller (mesh.n), or widen the interface (model.gamma or kappa).",
             )

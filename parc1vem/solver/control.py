@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 # Adaptive steps are powers of this times the first one. Runs on different numbers of ranks, whose error
 # estimates differ slightly, then mostly take the same steps.
@@ -39,6 +40,11 @@ class FixedSteps:
     def failed(self, dt: float) -> None:
         """The solver failed on a step of length dt."""
         self.divisions *= 4
+
+    def restore(self, saved: dict[str, Any], shortest: float) -> None:
+        """Take over from the control of a checkpoint, if it had the same step."""
+        if saved.get("step") == self.step and self.step / saved["divisions"] > shortest:
+            self.divisions = saved["divisions"]
 
 
 @dataclass
@@ -89,3 +95,13 @@ class AdaptiveSteps:
     def failed(self, dt: float) -> None:
         """The solver failed on a step of length dt."""
         self.wanted, self.ceiling = dt / 3, dt / 2
+
+    def restore(self, saved: dict[str, Any], shortest: float) -> None:
+        """Take over from the control of a checkpoint, if it was adaptive too."""
+        if "wanted" in saved:
+            self.unit, self.last_step, self.last_error = (
+                saved["unit"],
+                saved["last_step"],
+                saved["last_error"],
+            )
+            self.wanted, self.ceiling = max(saved["wanted"], shortest), max(saved["ceiling"], shortest)

@@ -8,6 +8,8 @@ _LOOSEST_LINEAR = 0.1
 _FIRST_LINEAR = 0.1
 _LATER_LINEAR = 0.05
 _TIGHTEST_LINEAR = 1e-5
+# The share of the allowed error that may be mended by adding a constant.
+_MASS_SHARE = 0.1
 
 
 class ConvergenceTest:
@@ -19,8 +21,9 @@ class ConvergenceTest:
     Attributes:
         error: the RMS error in u that may be left.
         relative_error: the same, as a fraction of the first update.
-        relative_residual: relative to the residual at the guess, or to the term M du/dt there if that
-            is larger. The latter is about the residual at the old state, so a good guess is not punished.
+        relative_residual: relative to the term M du/dt, which is about the residual at the old state, so a
+            good guess is not punished. The residual at the guess counts if it is larger, but only up to a
+            point: on a graded mesh it can be all that of the smallest cells.
         round_off: a residual below this may be all noise.
         patience: the iterations after which a stage is given up, and the step shortened.
         slow: whether the last iteration gained little.
@@ -37,8 +40,9 @@ class ConvergenceTest:
     def start(self, residual: float, inertia: float) -> bool:
         """Whether the guess will do, given the norms of its residual and of M du/dt."""
         self._residual, self._least, self._update = residual, residual, math.inf
-        self._target = self.relative_residual * max(residual, inertia)
-        self._error = self.error
+        self._first = residual
+        self._set_target(inertia)
+        self._error, self._mass_refusals = self.error, 0
         self.slow = False
         if residual <= self._target:
             return True
@@ -47,9 +51,10 @@ class ConvergenceTest:
             self._aim(self._target / residual, 1e-3)
         return False
 
-    def after_update(self, update: float, residual: float) -> bool:
-        """Whether the iterate will do, given the norms of the update and of the new residual."""
+    def after_update(self, update: float, residual: float, inertia: float) -> bool:
+        """Whether the iterate will do, given the norms of the update, the new residual and M du/dt."""
         update /= self._root_n
+        self._set_target(inertia)
         if self._update == math.inf:
             self._error = max(self._error, self.relative_error * update)
         rate, update_rate = residual / self._residual, update / self._update if self._update else 1.0
@@ -70,11 +75,28 @@ class ConvergenceTest:
             self._aim(self._error / error if error > self._error else 0.0, _LATER_LINEAR)
         return False
 
+    def accepts_mass(self, mean_error: float) -> bool:
+        """Whether an iterate that will do otherwise has its mean nearly right.
+
+        The mean is the longest wave, so it shows what a weak preconditioner hides. With very long steps
+        round-off can spoil it for good, so only two more iterations are asked for.
+        """
+        if self.relative_residual or self._residual == 0:
+            return True
+        if mean_error <= _MASS_SHARE * self._error or self._mass_refusals == 2:
+            return True
+        self._mass_refusals += 1
+        self._aim(_MASS_SHARE * self._error / mean_error, _TIGHTEST_LINEAR)
+        return False
+
     def hopeless(self, iteration: int) -> bool:
         """Whether to give up after an iteration with a new Jacobian."""
         return iteration >= self.patience or self._residual > 10 * self.patience * max(
             self._least, self.round_off
         )
+
+    def _set_target(self, inertia: float) -> None:
+        self._target = self.relative_residual * min(max(self._first, inertia), 100 * inertia)
 
     def _aim(self, reduction: float, tightest: float) -> None:
         self.linear_tolerance = min(_LOOSEST_LINEAR, max(reduction / 2, tightest))

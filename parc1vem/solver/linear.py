@@ -20,6 +20,8 @@ from parc1vem.solver.reuse import Reuse
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
 _RETURN_FACTOR = 2.5
+# Rebuild when the shift has changed by this factor, whatever the iteration counts.
+_SHIFT_RANGE = 30.0
 # A preconditioner that amplifies one of the probes by more than this is unstable.
 _MOST_GAIN = 5.0
 # A user's own preconditioner is not probed, and is trusted this far.
@@ -62,7 +64,7 @@ class LinearSolver:
         while self._climbed_at and shift > _RETURN_FACTOR * self._climbed_at[-1]:
             self._climbed_at.pop()
             self._start_afresh()
-        return self._reuse.expired
+        return self._reuse.expired or not 1 / _SHIFT_RANGE < self._built_for / shift < _SHIFT_RANGE
 
     def rebuild(self) -> None:
         """Build the preconditioner from the present matrix, or a better one if that is unsound."""
@@ -76,9 +78,12 @@ class LinearSolver:
         if self._recent > self._current.patience:
             self._climb()
 
-    def recover(self) -> bool:
-        """After a failed solve, arrange a better preconditioner; False if there is none."""
-        was_stale = self._reuse.uses > 0
+    def recover(self, *, again: bool) -> bool:
+        """After a failed solve, arrange a better preconditioner; False if there is none.
+
+        Staleness is blamed only the first time: `again` says that this stage has failed before.
+        """
+        was_stale = self._reuse.uses > 0 and not again
         self._start_afresh()
         return was_stale or self._climb()
 

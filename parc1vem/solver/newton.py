@@ -99,7 +99,7 @@ class Newton:
         """The solution, from `guess`. `fallback` is a state at which the model is known to be defined."""
         self._t, self._shift, self._anchor = t, shift, anchor
         self._last_finite, self._stopped = fallback, False
-        retreats = 0
+        retreats = recoveries = 0
         while True:
             self._u.array[:] = guess
             with self._timers("linear solve"), reading_options():
@@ -110,12 +110,13 @@ class Newton:
             if self._stopped:
                 raise StageInterrupted
             if reason > 0:
-                return self._with_right_mass(self._u.array_r.copy())
+                return self._with_right_mass()
             self._reuse.expire()
             failure, self._system.failure = self._system.failure, None
             raise_together(self._system.comm, failure)
             if reason == _Reason.DIVERGED_LINEAR_SOLVE:
-                if not self.linear.recover():
+                recoveries += 1
+                if not self.linear.recover(again=recoveries > 1):
                     raise StageFailure(f"the linear solver failed ({self.linear.failure})")
             elif math.isfinite(self._residual.norm()):
                 raise StageFailure(f"Newton's method did not converge ({reason_name(_Reason, reason)})")
@@ -142,14 +143,20 @@ class Newton:
         for used in (self._snes, self._jacobian, self._u, self._residual):
             used.destroy()
 
-    def _with_right_mass(self, u: Array) -> Array:
-        """Add the constant that solves the equation for v = 1 exactly, which an inexact solve does not."""
+    def _missing_masses(self) -> Array | None:
+        """The mass that each piece lacks, since an inexact solve does not meet the equation for v = 1."""
         model, measures = self._system.model, self._measures
         if not model.has_source:
-            measures.add_masses(u, measures.piece_masses(self._anchor - u))
-        elif "u" not in model.source.variables:
-            defects = measures.by_piece(self._residual.array_r[::3] * self._system.is_vertex)
-            measures.add_masses(u, -defects / self._shift)
+            return measures.piece_masses(self._anchor - self._u.array_r)
+        if "u" in model.source.variables:
+            return None
+        return -measures.by_piece(self._residual.array_r[::3] * self._system.is_vertex) / self._shift
+
+    def _with_right_mass(self) -> Array:
+        u = self._u.array_r.copy()
+        missing = self._missing_masses() if self._plain else self._missing
+        if missing is not None:
+            self._measures.add_masses(u, missing)
         return u
 
     def _function(self, snes: PETSc.SNES, u: PETSc.Vec, result: PETSc.Vec) -> None:
@@ -191,13 +198,19 @@ class Newton:
         _, update, residual = norms
         if not math.isfinite(residual):
             return _Reason.DIVERGED_FUNCTION_DOMAIN
+        inertia = self._inertia() if self.test.relative_residual else 0.0
         if iteration == 0:
-            done = self.test.start(residual, self._inertia() if self.test.relative_residual else 0.0)
+            done = self.test.start(residual, inertia)
         else:
             self.linear.observe(snes.getKSP().getIterationNumber())
-            done = self.test.after_update(update, residual)
+            done = self.test.after_update(update, residual, inertia)
             if self.test.slow:
                 self._reuse.expire()
+        if done:
+            self._missing = self._missing_masses()
+            done = self._missing is None or self.test.accepts_mass(
+                np.abs(self._missing).sum() / self._measures.area
+            )
         if done:
             self._reuse.observe(iteration, _JACOBIAN_COST)
             self.most_iterations = max(self.most_iterations, iteration)

@@ -1,8 +1,10 @@
 """Advances the state by one accepted step at a time, and retries what fails."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
+
+import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case
@@ -10,17 +12,19 @@ from parc1vem.parallel.measures import Measures
 from parc1vem.parallel.system import System
 from parc1vem.solver.control import AdaptiveSteps, FixedSteps
 from parc1vem.solver.convergence import ConvergenceTest
-from parc1vem.solver.integrators import INTEGRATORS, Memory
+from parc1vem.solver.integrators import INTEGRATORS, Attempt, Memory
 from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.timing import Timers
 
 # Newton's relative residual with fixed steps.
 _RESIDUAL = {"paper": 1e-6, "improved": 1e-8}
-# With adaptive steps it leaves this fraction of the tolerance.
+# With adaptive steps it leaves this fraction of the default tolerance.
 _NEWTON_SHARE = 0.6
-# Errors below this fraction of the size of u are round-off.
-_ROUND_OFF = 1e-13
+# As fractions of the size of u: a spread that is none, a Newton update that is round-off, and a local error
+# that may be round-off.
+_UNIFORM, _ROUND_OFF, _NOISE = 1e-14, 1e-13, 1e-11
 _MOST_RETRIES = 25
+_LEAST_FORCED_STEPS = 25
 _SHORTEST_RELATIVE_STEP = 1e-12
 
 
@@ -38,7 +42,7 @@ class Stepper:
     def __init__(
         self, system: System, measures: Measures, case: Case, u: Array, time_scale: float, timers: Timers
     ) -> None:
-        self._measures, self._settings = measures, case.time
+        self._measures, self._settings, self._forced = measures, case.time, case.model.has_source
         self._test = test = ConvergenceTest(measures.n_vertices)
         test.relative_residual = case.solver.tolerance or 0.0
         kind = INTEGRATORS[case.time.integrator]
@@ -47,7 +51,7 @@ class Stepper:
             self.control = FixedSteps(case.time.step)
             test.relative_residual = test.relative_residual or _RESIDUAL[case.method.scheme]
         else:
-            self.control = AdaptiveSteps(time_scale, case.time.max_step or math.inf, kind.growth, time_scale)
+            self.control = AdaptiveSteps(time_scale, _longest_step(case), kind.growth, time_scale)
         if test.relative_residual:
             test.patience = 20
         self.newton = Newton(system, measures, case.solver, test, timers)
@@ -68,26 +72,22 @@ class Stepper:
     def step(self, target: float) -> None:
         """Take one step towards `target`, and not past it. If this raises, the state is unchanged."""
         spread, size = self._measures.spread(self.u)
+        self._set_newton_tolerance(spread, size)
+        uniform, least_scale = spread <= _UNIFORM * size, spread / 10
         failure, failed_at = StageFailure("the step became too short to advance the time"), self.time
         for _ in range(_MOST_RETRIES + 1):
             t = self.control.next_time(self.time, target)
             dt = t - self.time
             if dt <= _SHORTEST_RELATIVE_STEP * t and t < target:
                 break
-            self._set_newton_tolerance(spread, size)
-            self.newton.most_iterations = 0
             try:
-                attempt = self._integrator.attempt(self.memory, t)
+                attempt = self._attempt(t, uniform)
             except StageFailure as caught:
                 self.newton.counts["failed_steps"] += 1
                 failure, failed_at = caught, t
                 self.control.failed(dt)
                 continue
-            error = 0.0
-            if self._settings.tolerance is not None:
-                new_spread, new_size = self._measures.spread(attempt.memory.states[0])
-                allowed = self._allowed_error(max(spread, new_spread), max(size, new_size))
-                error = self._measures.rms(attempt.error) / allowed if allowed else 0.0
+            error, scale = self._relative_error(attempt, least_scale)
             # A residual that the user has set takes more iterations, which say nothing of the step.
             effort = 0 if self._test.relative_residual else self.newton.most_iterations
             if self.control.judge(t, dt, error, attempt.exponent, effort):
@@ -96,38 +96,63 @@ class Stepper:
                 return
             self.newton.counts["rejected_steps"] += 1
             failure, failed_at = StageFailure("the error stayed above time.tolerance"), t
+            if uniform:
+                # Such a start has no scale of its own, and the rejected step has shown one.
+                least_scale = max(least_scale, scale / 100)
         raise GaveUp(failure, failed_at)
 
     def describe(self) -> dict[str, Any]:
         """What a checkpoint needs besides `memory.states`."""
-        settings = self._settings
-        control = {} if settings.step else asdict(self.control)
         return {
-            "integrator": settings.integrator,
+            "integrator": self._settings.integrator,
             "times": self.memory.times,
             "steps": self.steps,
-            "control": control,
+            "control": asdict(self.control),
         }
 
     def restore(self, described: dict[str, Any], states: list[Array]) -> None:
         """Go on from a checkpoint. With another integrator than it had, only the present state is of use."""
         kept = None if described["integrator"] == self._settings.integrator else 1
         self.memory, self.steps = Memory(described["times"][:kept], states[:kept]), described["steps"]
-        if isinstance(self.control, AdaptiveSteps) and described["control"]:
-            own = {"longest": self.control.longest, "growth": self.control.growth}
-            self.control = replace(self.control, **(described["control"] | own))
-            # After giving up, the step is too short to be of use to a run with other settings.
-            self.control.wanted = max(self.control.wanted, 1e3 * _SHORTEST_RELATIVE_STEP * self.time)
-            self.control.ceiling = max(self.control.ceiling, self.control.wanted)
+        # After giving up, the step is too short to be of use to a run with other settings.
+        self.control.restore(described["control"], 1e3 * _SHORTEST_RELATIVE_STEP * self.time)
 
-    def _allowed_error(self, spread: float, size: float) -> float:
-        """The tolerance is relative to the spread of u, so a small perturbation is followed as closely."""
-        return (self._settings.tolerance or 0.0) * spread + 100 * _ROUND_OFF * size
+    def _attempt(self, t: float, uniform: bool) -> Attempt:
+        """Without a source a uniform state is steady, and is kept as it is.
+
+        If it is unstable, solving for it would let round-off seed a pattern that depends on the partition.
+        """
+        self.newton.most_iterations = 0
+        if uniform and not self._forced:
+            return Attempt(Memory([t], [self.u]), np.zeros_like(self.u), 1)
+        return self._integrator.attempt(self.memory, t)
+
+    def _relative_error(self, attempt: Attempt, least_scale: float) -> tuple[float, float]:
+        """The local error over what is allowed, and the scale that the tolerance is relative to.
+
+        The scale is the spread of u, so that a small perturbation is followed as closely as a large one. A
+        source can move u without spreading it, and then the scale is the change.
+        """
+        if self._settings.tolerance is None:
+            return 0.0, 0.0
+        u = attempt.memory.states[0]
+        spread, size = self._measures.spread(u)
+        scale = max(spread, least_scale, self._measures.rms(u - self.u) if self._forced else 0.0)
+        allowed = self._settings.tolerance * scale + _NOISE * size
+        return self._measures.rms(attempt.error) / allowed if allowed else 0.0, scale
 
     def _set_newton_tolerance(self, spread: float, size: float) -> None:
         test, self.newton.size, self.newton.spread = self._test, size, spread
-        if test.relative_residual:
+        if test.relative_residual or self._settings.tolerance is None:
             test.error = _ROUND_OFF * size
-        else:
-            test.error = _NEWTON_SHARE * self._allowed_error(spread, size)
-            test.relative_error = _NEWTON_SHARE * (self._settings.tolerance or 0.0)
+            return
+        # Newton's errors add up over the steps, whose number grows like the fourth root of 1 / tolerance.
+        tolerance = self._settings.tolerance
+        test.relative_error = _NEWTON_SHARE * min(1.0, tolerance / 1e-3) ** 0.25 * tolerance
+        test.error = test.relative_error * spread + _NOISE / 2 * size
+
+
+def _longest_step(case: Case) -> float:
+    """The error estimate cannot see a pulse in the forcing that falls between its stages."""
+    varying = any("t" in function.variables for function in (case.model.source, *case.model.velocity))
+    return case.time.max_step or (case.time.end / _LEAST_FORCED_STEPS if varying else math.inf)

@@ -2,7 +2,7 @@
 
     python scripts/benchmarks/scaling.py strong --ranks 1 2 4 --output results/scaling
     python scripts/benchmarks/scaling.py weak --ranks 1 2 4 --n 250 --output results/scaling
-    python scripts/benchmarks/scaling.py measure --ranks 64 --launcher "srun --mpi=pmix" --output results/scaling
+    python scripts/benchmarks/scaling.py measure --ranks 64 --launcher "srun --mpi=pmix"
     python scripts/benchmarks/scaling.py report results/scaling
 
 The problem is PFHub's model on n × n cells of a fixed size, from a lattice of unequal droplets, with fixed
@@ -26,7 +26,8 @@ from scaling_report import report
 CELL = 2.0
 # At the small step an incomplete factorisation is nearly exact. The large one is typical of late coarsening.
 STEPS = {"small": 0.5, "large": 1000.0}
-DROPLETS = "0.5 + 0.2 * tanh((25 + 2 * sin(x / 170) * cos(y / 230) - hypot(mod(x, 100) - 50, mod(y, 100) - 50)) / 2.236)"
+RADIUS = "25 + 2 * sin(x / 170) * cos(y / 230)"
+DROPLETS = f"0.5 + 0.2 * tanh(({RADIUS} - hypot(mod(x, 100) - 50, mod(y, 100) - 50)) / 2.236)"
 
 
 def cores() -> int:

@@ -33,7 +33,7 @@ def test_importing_meshing_and_loading_have_no_side_effects(tmp_path):
         before = settings()
         import parc1vem
         assert "numpy" not in sys.modules
-        from parc1vem import Mesh, Model, Result, generate_mesh, load, make_mesh, read_mesh
+        from parc1vem import Mesh, Model, Result, Simulation, generate_mesh, load, make_mesh, read_mesh
         Model(mobility="1 + u**2"), generate_mesh("voronoi", n=4)
         assert settings() == before
         print(load(sys.argv[1]).u(-1).shape, [name for name in sys.modules if "4py" in name])

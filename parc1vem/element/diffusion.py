@@ -1,0 +1,182 @@
+"""The term ∫ M ∇μ·∇v of each scheme, less what is constant in it, with its exact Jacobian."""
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.element.element import Element, ImprovedElement, PaperElement
+from parc1vem.element.forms import quadratic_form
+from parc1vem.element.geometry import EDGE_POINTS, transposed
+from parc1vem.element.operators import (
+    CellMatrices,
+    Combination,
+    Matrices,
+    outer_products,
+    total,
+    weighted_products,
+)
+from parc1vem.element.sampling import Sampler, linear_moments
+from parc1vem.element.space import dirichlet_gram, gradient_projection, h1_projection
+from parc1vem.model import Model
+
+
+class PaperDiffusion:
+    """The paper's r(u; v) = (3 m(u, u)/|E| − 1) k(u, v), times a constant mobility."""
+
+    def __init__(self, element: PaperElement, sampler: Sampler, model: Model) -> None:
+        self._sampler, self._model = sampler, model
+        self._mobility = model.mobility.constant or 0.0
+        self._mean_square = CellMatrices(element.mass / element.cells.area[:, None, None])
+        self._dirichlet = CellMatrices(element.dirichlet)
+        gradient = h1_projection(element.cells, element.space)
+        self._gradient_square = CellMatrices(quadratic_form(gradient, dirichlet_gram(element.cells)))
+
+    def residual(self, t: float, u: Array) -> Array:
+        residual = self._dirichlet @ u
+        residual *= self._coefficient(u, self._mean_square @ u)
+        return residual
+
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+        weighted = self._mean_square @ u
+        coefficient, k = self._coefficient(u, weighted), self._dirichlet
+        scaled = Combination(coefficient[None], k.stack) if k.shared else coefficient[:, None, None] * k.stack
+        return [scaled, outer_products(k @ u, 6 * self._mobility * weighted)]
+
+    def energy(self, u: Array) -> float:
+        """∫ ψ(Πu) + κ |∇Π^∇u|² / 2."""
+        bulk = _integral(self._sampler, self._model.free_energy(u=self._sampler.values(u)))
+        return bulk + self._model.kappa / 2 * float(np.vdot(u, self._gradient_square @ u))
+
+    def _coefficient(self, u: Array, weighted: Array) -> Array:
+        return self._mobility * (3 * np.einsum("ic,ic->c", u, weighted) - 1)
+
+
+class ImprovedDiffusion:
+    """r(u; v) = −M ∫ f′(Πu) Lv, for a constant mobility M."""
+
+    def __init__(self, element: ImprovedElement, sampler: Sampler, model: Model) -> None:
+        self._sampler, self._model = sampler, model
+        self._slope = model.free_energy.derivative("u")
+        self._curvature = self._slope.derivative("u")
+        self._laplacian = CellMatrices(element.laplacian)
+        self._moments = CellMatrices(linear_moments(element))
+
+    def residual(self, t: float, u: Array) -> Array:
+        moments = self._moments @ self._slope(u=self._sampler.values(u))
+        moments *= -self._constant_mobility
+        return self._laplacian.transposed_times(moments)
+
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+        curvature = self._curvature(u=self._sampler.values(u))
+        tests = -self._constant_mobility * transposed(self._laplacian.stack)
+        if self._moments.shared:
+            tests = transposed(tests @ self._moments.stack)
+            return [weighted_products(tests, curvature, self._sampler.trials())]
+        return [tests @ self._moment_derivative(curvature)]
+
+    def energy(self, u: Array) -> float:
+        """∫ f(Πu) − κ Πu Lu / 2."""
+        values = self._sampler.values(u)
+        gradient = -float(np.vdot(self._moments @ values, self._laplacian @ u))
+        return _integral(self._sampler, self._model.free_energy(u=values)) + self._model.kappa / 2 * gradient
+
+    @property
+    def _constant_mobility(self) -> float:
+        assert self._model.mobility.constant is not None
+        return self._model.mobility.constant
+
+    def _moment_derivative(self, slopes: Array) -> Array:
+        """The derivative (c, 3, d) of the linear moments of a function of Πu that has these slopes (q, c)."""
+        products = weighted_products(transposed(self._moments.stack), slopes, self._sampler.basis.stack)
+        return total(products) @ self._sampler.projection.stack
+
+
+class VariableDiffusion(ImprovedDiffusion):
+    """∫ M(u) ∇μ·∇v, as ∫ M ∇μ₁·Gv − ∮ M μ₁ ∂ₙv + κ M̄ n(u, v) on each cell.
+
+    μ₁ is the projection of f′(Πu) − κ Lu on linears, and M̄ the cell's mean mobility. On edges M is
+    taken from the trace of u, which neighbours share, so a constant μ drives no flux. For a constant
+    mobility this is exactly M (κ a + r). A negative mobility counts as zero.
+    """
+
+    def __init__(self, element: ImprovedElement, sampler: Sampler, model: Model) -> None:
+        super().__init__(element, sampler, model)
+        cells, space = element.cells, element.space
+        points, weights, _ = cells.edge_rule
+        gradient = gradient_projection(cells, space) / cells.diameter[:, None, None, None]
+        self._fit = CellMatrices(cells.inverse_linear_gram)
+        self._gradient = [CellMatrices(gradient[:, i]) for i in range(2)]
+        self._edge_values = CellMatrices(space.values)
+        self._edge_fluxes = CellMatrices(space.normal_derivatives * weights[..., None])
+        self._edge_linears = CellMatrices(cells.monomials(points, 1))
+        self._excess = CellMatrices(model.kappa * element.excess / cells.area[:, None, None])
+
+    def residual(self, t: float, u: Array) -> Array:
+        values = self._sampler.values(u)
+        potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
+        on_edges = self._mobility(self._edge_values @ u) * (self._edge_linears @ potential)
+        residual = mobility[0] * (self._excess @ u) - self._edge_fluxes.transposed_times(on_edges)
+        for i, gradient in enumerate(self._gradient):
+            residual += gradient.transposed_times(potential[1 + i] * mobility)
+        return residual
+
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+        values, traces = self._sampler.values(u), self._edge_values @ u
+        potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
+        fluxes = self._edge_fluxes.stack
+
+        by_potential = total(weighted_products(fluxes, -self._mobility(traces), self._edge_linears.stack))
+        by_mobility = np.zeros_like(by_potential)
+        by_mobility[..., 0] = (self._excess @ u).T
+        for i, gradient in enumerate(self._gradient):
+            by_potential[..., 1 + i] += gradient.transposed_times(mobility).T
+            by_mobility += potential[1 + i, :, None, None] * transposed(gradient.stack)
+
+        d_potential: Array = self._fit.stack @ self._moment_derivative(self._curvature(u=values))
+        d_potential -= self._model.kappa * self._laplacian.stack
+        on_edges = self._mobility_slope(traces) * (self._edge_linears @ potential)
+        excess = self._excess.stack
+        return [
+            by_potential @ d_potential,
+            by_mobility @ self._moment_derivative(self._mobility_slope(values)),
+            weighted_products(fluxes, -on_edges, self._edge_values.stack),
+            Combination(mobility[:1], excess) if self._excess.shared else mobility[0, :, None, None] * excess,
+        ]
+
+    def _potential(self, u: Array, values: Array) -> Array:
+        return self._fit @ (self._moments @ self._slope(u=values)) - self._model.kappa * (self._laplacian @ u)
+
+    def _mobility(self, values: Array) -> Array:
+        return np.maximum(self._model.mobility(u=values), 0.0)
+
+    def _mobility_slope(self, values: Array) -> Array:
+        mobility = self._model.mobility
+        return np.where(mobility(u=values) > 0, mobility.derivative("u")(u=values), 0.0)
+
+
+class WallFlux:
+    """∮ M f′(u) ∂ₙv over curved walls, where ∂ₙv is not quite zero. It keeps a uniform state uniform."""
+
+    def __init__(self, element: Element, model: Model) -> None:
+        weights = element.cells.edge_rule[1] * np.repeat(element.walls, EDGE_POINTS, axis=1)
+        self._mobility, self._slope = model.mobility, model.free_energy.derivative("u")
+        self._values = CellMatrices(element.space.values)
+        self._fluxes = CellMatrices(element.space.normal_derivatives * weights[..., None])
+        self._on_wall = weights.T > 0
+
+    def residual(self, t: float, u: Array) -> Array:
+        traces = self._values @ u
+        flux = np.maximum(self._mobility(u=traces), 0.0) * self._slope(u=traces)
+        return self._fluxes.transposed_times(np.where(self._on_wall, flux, 0.0))
+
+    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+        traces = self._values @ u
+        mobility = self._mobility(u=traces)
+        slope = mobility * self._slope.derivative("u")(u=traces)
+        slope += self._mobility.derivative("u")(u=traces) * self._slope(u=traces)
+        slope = np.where(self._on_wall & (mobility > 0), slope, 0.0)
+        return [weighted_products(self._fluxes.stack, slope, self._values.stack)]
+
+
+def _integral(sampler: Sampler, values: Array) -> float:
+    weights = sampler.weights
+    return float((weights.T @ values).sum() if weights.shape[1] == 1 else np.vdot(weights, values))

@@ -1,0 +1,85 @@
+"""Compares parc1vem's time integrators with PETSc's TS, on the same discretisation of PFHub 1b to t = 100.
+
+    OMP_NUM_THREADS=1 python scripts/benchmarks/integrators.py
+
+The error is the RMS difference from a run at a tolerance of 1e-6, so it is that of time stepping alone.
+"""
+
+import time
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parc1vem.case import load_case
+from parc1vem.simulation.run import Run
+from parc1vem.solver.options import default_options
+
+END = 100.0
+# The cheapest solver settings found for TS: loose tolerances, and a Jacobian kept through each solve.
+NEWTON = {"snes_rtol": 1e-2, "ksp_rtol": 0.03, "snes_lag_jacobian": 3, "snes_linesearch_type": "basic"}
+METHODS = {
+    "TS BDF2": NEWTON | {"ts_type": "bdf", "ts_bdf_order": 2},
+    "TS BDF4": NEWTON | {"ts_type": "bdf", "ts_bdf_order": 4},
+    "TS ARKIMEX 4": NEWTON | {"ts_type": "arkimex", "ts_arkimex_type": "4", "ts_arkimex_fully_implicit": 1},
+    "TS Rosenbrock": {"ts_type": "rosw", "ts_rosw_type": "ra34pw2", "ksp_rtol": 1e-3},
+}
+
+
+def new_run(**keys: object) -> Run:
+    """The problem at its start."""
+    case = load_case("pfhub-1b", {"time": {"end": END, **keys}, "output": {"times": []}})
+    return Run(MPI.COMM_SELF, case, None, None, "new")
+
+
+def own(integrator: str, tolerance: float) -> tuple[np.ndarray, int, float]:
+    """The vertex values, the steps and the seconds."""
+    run = new_run(integrator=integrator, tolerance=tolerance)
+    start = time.perf_counter()
+    while run.stepper.time < END:
+        run.stepper.step(END)
+    return run.stepper.u[::3], run.stepper.steps, time.perf_counter() - start
+
+
+def with_ts(options: dict[str, object], tolerance: float) -> tuple[np.ndarray, int, float]:
+    """Likewise, with an absolute `tolerance`."""
+    run = new_run()
+    system = run.problem.system
+    u, matrix = system.assembler.vector(), system.mass.duplicate()
+    u.array[:] = run.stepper.u
+    ts = PETSc.TS().create(MPI.COMM_SELF)
+    ts.setIFunction(lambda _, t, x, rate, out: system.residual(t, x, rate.array_r, out), u.duplicate())
+    ts.setIJacobian(lambda _, t, x, rate, shift, out, __: system.jacobian(t, x, shift, out), matrix)
+    ts.setEquationType(PETSc.TS.EquationType.IMPLICIT)
+    ts.setTolerances(rtol=0.0, atol=tolerance)
+    ts.setTimeStep(0.05)
+    ts.setMaxTime(END)
+    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
+    start = time.perf_counter()
+    with default_options(options | {"pc_type": "ilu", "pc_factor_levels": 1, "ts_max_snes_failures": -1}):
+        ts.setFromOptions()
+        ts.solve(u)
+    return u.array[::3].copy(), ts.getStepNumber(), time.perf_counter() - start
+
+
+def main() -> None:
+    """Print the table."""
+    reference = own("esdirk4", 1e-6)[0]
+    print("| integrator | tolerance | steps | error | seconds |\n|---|---|---|---|---|")
+
+    def show(name: str, tolerance: float, result: tuple[np.ndarray, int, float]) -> None:
+        u, steps, seconds = result
+        print(
+            f"| {name} | {tolerance:g} | {steps} | {np.std(u - reference):.1e} | {seconds:.1f} |", flush=True
+        )
+
+    for name, tolerances in (("esdirk4", (1e-2, 1e-3, 1e-4, 1e-5)), ("bdf2", (1e-3, 1e-4))):
+        for tolerance in tolerances:
+            show(name, tolerance, own(name, tolerance))
+    for name, options in METHODS.items():
+        for tolerance in (3e-4, 3e-5):
+            show(name, tolerance, with_ts(options, tolerance))
+
+
+if __name__ == "__main__":
+    main()

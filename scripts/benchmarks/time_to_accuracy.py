@@ -1,0 +1,226 @@
+"""Times parc1vem and its peers, as whole processes, on PFHub 1b and 1c to t = 100, and draws error against time.
+
+    scripts/benchmarks/peers/install
+    python scripts/benchmarks/time_to_accuracy.py
+
+The error is the RMS of c at each code's own points: on the square against the spectral solution, and on the T
+against cubic elements in DOLFINx. Quick runs are repeated between the slow ones, and their median is taken.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.spatial import KDTree
+
+import parc1vem
+
+SCRIPTS = Path(__file__).resolve().parents[1]
+PEERS = SCRIPTS / "benchmarks" / "peers"
+sys.path.insert(0, str(SCRIPTS))
+import spectral  # noqa: E402
+
+TARGET = 2e-3
+# Open MPI starts a third of a second sooner with these. parc1vem sets them itself, so the peers get them too.
+ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
+SPECTRAL_RUN = (
+    "import sys, numpy, spectral; field = spectral.pfhub('1b', [100], n=128, step=0.25)[0]; "
+    "points = numpy.random.default_rng(0).uniform(0, 200, (4000, 2)); "
+    "numpy.savez(sys.argv[-1], points=points, c=field.at(points), times=[100])"
+)
+
+
+@dataclass
+class Entry:
+    """One code with one choice of settings."""
+
+    problem: str
+    code: str
+    settings: str
+    ranks: int = 1
+    quick: bool = True
+    seconds: list[float] = field(default_factory=list)
+    error: float = float("nan")
+    note: str = ""
+
+    @property
+    def median(self) -> float:
+        """The wall time of the whole process."""
+        return statistics.median(self.seconds)
+
+
+def entries(fipy_cap: float) -> list[Entry]:
+    """The first of each code is the cheapest found to meet the target; the others trace its curve."""
+    ours = "--times OURS --integrator esdirk4"
+    listed = []
+    for ranks in (1, 2):
+        listed += [
+            Entry("1b", "parc1vem", "", ranks),
+            Entry("1b", "DOLFINx, plain", "--n 76 --steps 60", ranks, quick=False),
+            Entry("1b", "DOLFINx, tuned, our steps", f"--n 76 {ours}", ranks),
+            Entry("1b", "DOLFINx, tuned", "--n 76 --steps 80", ranks),
+            Entry("1b", "parc1vem, Voronoi", "mesh.kind=voronoi mesh.n=84", ranks, quick=False),
+            Entry("1c", "parc1vem", "mesh.h=2", ranks),
+            Entry("1c", "DOLFINx, plain", "--n 100 --steps 60", ranks, quick=False),
+            Entry("1c", "DOLFINx, tuned", "--n 100 --steps 80", ranks),
+        ]
+    others = [
+        ("1b", "DOLFINx, plain", "--n 80 --steps 200"),
+        ("1b", "DOLFINx, tuned", "--degree 3 --n 44 --tolerance 5e-4"),
+        ("1b", "DOLFINx, tuned", "--degree 3 --n 64 --steps 200 --tolerance 5e-5"),
+        ("1b", "parc1vem", "mesh.n=64"),
+        ("1b", "parc1vem", "mesh.n=128 time.tolerance=3e-4"),
+        ("1b", "spectral", ""),
+        ("1b", "FiPy", f"--cap {fipy_cap:g}"),
+        ("1c", "parc1vem", ""),
+        ("1c", "DOLFINx, tuned", "--n 200 --steps 200 --tolerance 5e-5"),
+    ]
+    listed += [Entry(*other, quick=False) for other in others]
+    return listed + [
+        Entry("1b", "DOLFINx, tuned, our steps", f"--n 76 {ours} --factorisation mumps", 2, quick=False)
+    ]
+
+
+def command(entry: Entry, scratch: Path, system_python: str) -> list[str]:
+    """The command line, which leaves its result in `scratch`."""
+    launcher = ["mpirun", "-n", str(entry.ranks)] if entry.ranks > 1 else []
+    words = entry.settings.replace("OURS", str(scratch / "our-times.txt")).split()
+    if entry.code.startswith("parc1vem"):
+        changes = [word for setting in ["time.end=100", *words] for word in ("--set", setting)]
+        where = ["--output", str(scratch / "run"), "--overwrite"]
+        return [
+            *launcher,
+            sys.executable,
+            "-m",
+            "parc1vem",
+            "run",
+            f"pfhub-{entry.problem}",
+            *changes,
+            *where,
+        ]
+    words += ["--problem", entry.problem, "--output", str(scratch / "peer.npz")]
+    if entry.code == "spectral":
+        return [sys.executable, "-c", SPECTRAL_RUN, *words]
+    if entry.code == "FiPy":
+        return [str(SCRIPTS.parent / "build/fipy/bin/python"), str(PEERS / "fipy_peer.py"), *words]
+    script = "dolfinx_plain.py" if "plain" in entry.code else "dolfinx_tuned.py"
+    return [*launcher, system_python, str(PEERS / script), *words]
+
+
+def execute(entry: Entry, scratch: Path, system_python: str) -> tuple[np.ndarray, np.ndarray]:
+    """Run once, note the time, and return the points and c."""
+    environment = dict(os.environ) | ENVIRONMENT | {"PYTHONPATH": str(SCRIPTS)}
+    start = time.perf_counter()
+    subprocess.run(command(entry, scratch, system_python), env=environment, check=True, capture_output=True)
+    entry.seconds.append(time.perf_counter() - start)
+    if not entry.code.startswith("parc1vem"):
+        saved = np.load(scratch / "peer.npz")
+        entry.note = (
+            "" if saved["times"][-1] > 99.999 else f"stopped by the cap at t = {saved['times'][-1]:.0f}"
+        )
+        return saved["points"], saved["c"]
+    result = parc1vem.load(scratch / "run")
+    if (entry.problem, entry.settings, entry.ranks) == ("1b", "", 1):
+        np.savetxt(scratch / "our-times.txt", result.history["time"])
+    phases = result.summary["phase_seconds"] | {
+        "start and exit": entry.seconds[-1] - result.summary["wall_seconds"]
+    }
+    entry.note = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in phases.items())
+    return result.points, result.u(-1)
+
+
+def measure(listed: list[Entry], scratch: Path, system_python: str, rounds: int) -> None:
+    """Fill in the times and errors."""
+    square = spectral.pfhub("1b", [100])[0]
+    converged = "--n 200 --degree 3 --integrator esdirk4 --steps 80 --tolerance 1e-6 --patience 12"
+    t_points, t_values = execute(Entry("1c", "DOLFINx, tuned", converged), scratch, system_python)
+    # DOLFINx compiles its forms on first use, which is not counted.
+    for code, settings in (("plain", ""), ("tuned", ""), ("tuned", "--degree 3")):
+        execute(
+            Entry("1b", f"DOLFINx, {code}", f"--n 8 --steps 2 --end 0.1 {settings}"), scratch, system_python
+        )
+    quick, slow = ([entry for entry in listed if entry.quick == wanted] for wanted in (True, False))
+    for turn in range(rounds):
+        for entry in quick + slow[turn::rounds]:
+            try:
+                points, c = execute(entry, scratch, system_python)
+            except subprocess.CalledProcessError as failure:
+                entry.note = f"failed: {failure.stderr.decode().strip().splitlines()[-1]}"
+                continue
+            exact = (
+                square.at(points) if entry.problem == "1b" else t_values[KDTree(t_points).query(points)[1]]
+            )
+            if not entry.note.startswith("stopped"):
+                entry.error = float(np.sqrt(np.mean((c - exact) ** 2)))
+            print(
+                f"{entry.code} {entry.problem} {entry.settings}: {entry.seconds[-1]:.2f} s", file=sys.stderr
+            )
+
+
+def table(listed: list[Entry]) -> str:
+    """Markdown, with each time over that of parc1vem's first entry for the problem and rank count."""
+    lines = ["| problem | code | settings | ranks | RMS error | seconds | ratio | note |", "|---" * 8 + "|"]
+    for entry in sorted(listed, key=lambda entry: (entry.problem, entry.ranks)):
+        ours = next(
+            e for e in listed if (e.code, e.problem, e.ranks) == ("parc1vem", entry.problem, entry.ranks)
+        )
+        timing = f"{entry.median:.2f} | {entry.median / ours.median:.1f}" if entry.seconds else "– | –"
+        row = f"{entry.problem} | {entry.code} | {entry.settings or 'defaults'} | {entry.ranks}"
+        lines.append(f"| {row} | {entry.error:.2e} | {timing} | {entry.note} |")
+    return "\n".join(lines)
+
+
+def draw(listed: list[Entry], path: Path) -> None:
+    """Error against time, with one colour for each code."""
+    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    codes = list(dict.fromkeys(entry.code for entry in listed))
+    titles = {"1b": "PFHub 1b, the square", "1c": "PFHub 1c, the T"}
+    for axes, (problem, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
+        for number, code in enumerate(codes):
+            for ranks, style in ((1, {"ls": "-", "label": code}), (2, {"ls": "", "mfc": "none"})):
+                chosen = [
+                    e
+                    for e in listed
+                    if (e.problem, e.code, e.ranks) == (problem, code, ranks) and e.error > 0
+                ]
+                if chosen:
+                    points = sorted((entry.median, entry.error) for entry in chosen)
+                    axes.loglog(*zip(*points, strict=True), marker="o", color=f"C{number}", **style)
+        axes.axhline(TARGET, color="grey", ls=":")
+        axes.set(title=title, xlabel="wall time of the whole process (s); open circles: 2 ranks")
+        axes.legend(fontsize="small")
+    figure.axes[0].set_ylabel("RMS error of c at t = 100")
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    """Run everything, and write the table, the data and the picture."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--output", type=Path, default=Path("results/time-to-accuracy"))
+    parser.add_argument("--system-python", default="/usr/bin/python3", help="the Python that has DOLFINx")
+    parser.add_argument("--fipy-cap", type=float, default=60.0, help="in seconds")
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
+    listed = entries(options.fipy_cap)
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(listed, Path(scratch), options.system_python, options.rounds)
+    (options.output / "entries.json").write_text(json.dumps([vars(entry) for entry in listed], indent=1))
+    (options.output / "table.md").write_text(table(listed) + "\n")
+    draw(listed, options.output / "time-to-accuracy.png")
+    print(table(listed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""Whole runs against the spectral solver and against PFHub's benchmark."""
+
+import numpy as np
+import pytest
+import spectral
+
+import parc1vem
+
+
+def energies(result, times):
+    return np.array([result.history["energy"][result.history["time"] == t][0] for t in times])
+
+
+def finished(case, directory, **tables):
+    with parc1vem.Simulation(case, directory=directory, **tables) as simulation:
+        simulation.run()
+    return parc1vem.load(directory)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+@pytest.fixture(scope="module")
+def droplet():
+    return spectral.droplet([0.01])[0]
+
+
+@pytest.mark.parametrize(
+    ("mesh", "allowed"), [({"kind": "quad", "n": 128}, 3e-4), ({"kind": "voronoi", "h": 8000**-0.5}, 1e-3)]
+)
+def test_droplet(droplet, mesh, allowed, figures):
+    with parc1vem.Simulation(mesh=mesh, initial={"u": spectral.DROPLET}, time={"end": 0.01}) as simulation:
+        simulation.run()
+        error = rms(simulation.u() - droplet.at(simulation.points()))
+    figures(error=error)
+    assert error < allowed
+
+
+def test_pfhub_1b(tmp_path, figures):
+    times = [5, 10, 20, 100]
+    result, reference = finished("pfhub-1b", tmp_path, time={"end": 100}), spectral.pfhub("1b", times)
+    np.testing.assert_allclose(energies(result, times), [field.energy for field in reference], rtol=0.003)
+    error = rms(result.u(-1) - reference[-1].at(result.points))
+    figures(energies=energies(result, times), spectral=[field.energy for field in reference], error=error)
+    assert error < 2e-3
+    assert not result.summary["warnings"]
+    submitted = np.genfromtxt(tmp_path / "free_energy_1b.csv", delimiter=",", names=True)
+    np.testing.assert_array_equal(submitted["free_energy"], result.history["energy"])
+
+
+def test_pfhub_1a(tmp_path, figures):
+    result = finished("pfhub-1a", tmp_path, time={"end": 100})
+    reference = [field.energy for field in spectral.pfhub("1a", [5, 10, 20])]
+    np.testing.assert_allclose(energies(result, [5, 10, 20]), reference, rtol=0.01)
+    figures(energies=energies(result, [5, 10, 20, 100]), spectral=reference)
+    assert 135.2 < energies(result, [100])[0] < 140.6  # the range of three public uploads to PFHub
+
+
+def test_pfhub_1c(tmp_path, figures):
+    """Against mixed quadratic elements in DOLFINx, with h = 4/3."""
+    result = finished("pfhub-1c", tmp_path, time={"end": 1000})
+    np.testing.assert_allclose(energies(result, [5, 10, 20, 100]), [31.611, 29.28, 21.30, 14.23], rtol=0.003)
+    figures(energies=energies(result, [5, 10, 20, 100, 500, 1000]))
+    np.testing.assert_allclose(energies(result, [500, 1000]), [9.45, 8.63], rtol=0.01)
+
+
+@pytest.mark.slow
+def test_pfhub_1b_to_equilibrium(tmp_path):
+    history = finished("pfhub-1b", tmp_path, time={"end": 1e6}).history
+    assert np.ptp(history["mass"]) < 1e-10 * history["mass"][0]
+    assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 1e-3))
+    # One flat interface across the square, with the surface tension √(2κ · 5) · 0.4³ / 6.
+    assert history["energy"][-1] == pytest.approx(200 * 20**0.5 * 0.4**3 / 6, rel=0.005)

@@ -1,0 +1,83 @@
+"""The assembled residual and Jacobian."""
+
+import numpy as np
+import pytest
+from systems import DISC, L_SHAPE, problem, public_meshes, residual
+
+import parc1vem
+
+MESHES = {
+    "congruent squares": {"kind": "quad", "n": 26},
+    "periodic polygons": {"kind": "voronoi", "n": 7, "periodic": ["x", "y"]},
+    "curved triangles": {"kind": "triangle", "n": 5, "outline": DISC},
+    "re-entrant polygons": {"kind": "voronoi", "n": 8, "outline": L_SHAPE},
+}
+FULL = {
+    "gamma": 0.1,
+    "free_energy": "u * log(u) + (1 - u) * log(1 - u) + 3 * u * (1 - u)",
+    "mobility": "u * (1 - u)",
+    "source": "sin(x + t) * u**2",
+    "velocity": ["-y * (1 + t)", "x * (1 + t)"],
+}
+CASES = {
+    "paper": {"model": {"gamma": 0.1, "mobility": 2, "source": "x * t"}, "method": {"scheme": "paper"}},
+    "improved": {"model": {"gamma": 0.1, "mobility": 2}},
+    "every term": {"model": FULL},
+}
+
+
+def random_state(built, seed):
+    u = np.random.default_rng(seed).uniform(-0.03, 0.03, 3 * built.system.layout.n_owned)
+    built.measures.vertex_values(u)[:] += 0.45
+    return u
+
+
+@pytest.mark.parametrize(
+    ("mesh", "case"), [(m, c) for m in MESHES for c in CASES if (m, c) != ("re-entrant polygons", "paper")]
+)
+def test_jacobian_agrees_with_finite_differences(mesh, case):
+    built = problem(parc1vem.generate_mesh(**MESHES[mesh]), **CASES[case])
+    system, shift, step = built.system, 37.0, 1e-5
+    u, direction = random_state(built, 0), random_state(built, 1) - random_state(built, 2)
+    ahead, behind = (residual(system, 0.3, u + s * direction, shift * s * direction) for s in (step, -step))
+    differences = (ahead - behind) / (2 * step)
+
+    matrix, transpose = system.mass.duplicate(), system.mass.duplicate()
+    state, vector, product = (system.assembler.vector() for _ in range(3))
+    state.array[:], vector.array[:] = u, direction
+    system.jacobian(0.3, state, shift, matrix, transpose)
+    for multiply in (matrix.mult, transpose.multTranspose):
+        multiply(vector, product)
+        np.testing.assert_allclose(product.array, differences, atol=1e-7 * np.abs(differences).max())
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+def test_variable_mobility_reduces_to_the_constant_one(mesh):
+    mesh = parc1vem.generate_mesh(**MESHES[mesh])
+    constant, variable = (
+        problem(mesh, model={"gamma": 0.1, "mobility": m}) for m in (2, "where(u > 9, u, 2)")
+    )
+    u = random_state(constant, 3)
+    expected = residual(constant.system, 0.0, u, 0 * u)
+    np.testing.assert_allclose(
+        residual(variable.system, 0.0, u, 0 * u), expected, atol=1e-11 * np.abs(expected).max()
+    )
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+def test_every_flux_conserves_mass(mesh):
+    built = problem(parc1vem.generate_mesh(**MESHES[mesh]), model=FULL | {"source": 0})
+    u = random_state(built, 4)
+    tested_with_one = built.measures.vertex_values(residual(built.system, 0.3, u, 0 * u))
+    assert abs(tested_with_one.sum()) < 1e-12 * np.abs(tested_with_one).sum()
+
+
+@pytest.mark.parametrize("mobility", [1, "1 + u**2"])
+@pytest.mark.parametrize("mesh", [*MESHES, *public_meshes()], ids=lambda mesh: getattr(mesh, "name", mesh))
+def test_a_uniform_state_has_no_residual(mesh, mobility):
+    mesh = parc1vem.generate_mesh(**MESHES[mesh]) if mesh in MESHES else parc1vem.read_mesh(mesh)
+    built = problem(mesh, model={"gamma": 0.1 * (mesh.area / mesh.n_cells) ** 0.5, "mobility": mobility})
+    u = np.zeros(3 * built.system.layout.n_owned)
+    built.measures.vertex_values(u)[:] = 0.3
+    # The residual of the second-order term has no unit, and its parts are of the size of f′(u).
+    assert np.abs(residual(built.system, 0.0, u, 0 * u)).max() < 1e-11

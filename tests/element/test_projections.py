@@ -1,0 +1,141 @@
+"""The projections and forms are exact on quadratics, on random convex and non-convex polygons."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from parc1vem.element.element import ImprovedElement, PaperElement
+from parc1vem.element.forms import curvature_form
+from parc1vem.element.geometry import Polygons
+from parc1vem.element.quadrature import polygon_rule
+from parc1vem.element.space import gradient_projection, h1_projection, laplacian_projection, virtual_space
+
+examples = settings(max_examples=40, derandomize=True, deadline=None)
+P = np.polynomial.polynomial
+U_SHAPE = np.array([[0, 0], [3, 0], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3], [0, 1.5]]) / 3 - 0.5
+
+
+@st.composite
+def polygons(draw):
+    """A convex or star-shaped polygon, or a U with a 180° vertex; sheared, turned and shifted."""
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    k, kind = draw(st.integers(3, 10)), draw(st.sampled_from(["convex", "star", "U"]))
+    angles = 2 * np.pi * (np.arange(k) + rng.uniform(0, 0.45, k)) / k
+    radii = rng.uniform(0.3, 1, k) if kind == "star" else 1.0
+    points = U_SHAPE if kind == "U" else np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
+    turn = rng.uniform(0, 2 * np.pi)
+    rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    return points @ [[1, 0], [rng.uniform(-1, 1), rng.uniform(0.3, 1)]] @ rotation + rng.uniform(-1, 1, 2)
+
+
+def polynomial(seed, degree=2):
+    coefficients = np.random.default_rng(seed).normal(size=(degree + 1, degree + 1))
+    return coefficients * (np.add.outer(range(degree + 1), range(degree + 1)) <= degree)
+
+
+def value(coefficients, points, dx=0, dy=0):
+    return P.polyval2d(points[..., 0], points[..., 1], P.polyder(P.polyder(coefficients, dx), dy, axis=1))
+
+
+def unknowns(coefficients, vertices):
+    return np.column_stack([value(coefficients, vertices, *d) for d in ((0, 0), (1, 0), (0, 1))]).ravel()
+
+
+def integral(function, vertices):
+    """By the divergence theorem, ∫f = ∮ F dy with F(x, y) = ∫₀ˣ f: no cell quadrature is involved."""
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    nodes, weights, edges = (nodes + 1) / 2, weights / 2, np.roll(vertices, -1, axis=0) - vertices
+    on_edges = vertices[:, None] + nodes[:, None] * edges[:, None]
+    inner = on_edges[:, :, None] * np.column_stack([nodes, np.ones(8)])
+    return edges[:, 1] @ (function(inner) @ weights * on_edges[..., 0]) @ weights
+
+
+def free_element(kind, vertices, *rest):
+    k = len(vertices)
+    return kind(Polygons(vertices[None]), np.tile(np.eye(2), (1, k, 1, 1)), np.zeros((1, k), bool), *rest)
+
+
+@examples
+@given(polygons(), st.sampled_from([3, 4, 5]))
+def test_quadrature_has_its_degree(vertices, n):
+    p = polynomial(0, 2 * n - 2)
+    points, weights = polygon_rule(vertices[None], n)
+    assert weights[0] @ value(p, points[0]) == pytest.approx(
+        integral(lambda x: value(p, x), vertices), abs=1e-10
+    )
+
+
+@examples
+@given(polygons())
+def test_projections_reproduce_quadratics(vertices):
+    cells, p = Polygons(vertices[None]), polynomial(1)
+    (space, hessian), v = virtual_space(cells), unknowns(p, vertices)
+    basis, points = cells.basis[0], cells.rule[0][0] + cells.centroid
+    linears = basis[:, :3]
+    pairs = [
+        (basis @ space.projection[0] @ v, value(p, points)),
+        (basis @ h1_projection(cells, space)[0] @ v, value(p, points)),
+        (
+            linears @ laplacian_projection(cells, space)[0] @ v,
+            value(p, points, 2, 0) + value(p, points, 0, 2),
+        ),
+        *(
+            (linears @ gradient_projection(cells, space)[0, i] @ v, value(p, points, 1 - i, i))
+            for i in (0, 1)
+        ),
+        *((linears @ hessian[0, i] @ v, value(p, points, 2 - i, i)) for i in (0, 1, 2)),
+    ]
+    for computed, exact in pairs:
+        np.testing.assert_allclose(computed, exact, atol=1e-9)
+
+
+@examples
+@given(polygons())
+def test_forms_are_exact_on_quadratics(vertices):
+    p, q = polynomial(2), polynomial(3)
+    v, w = unknowns(p, vertices), unknowns(q, vertices)
+
+    def product(*derivatives):
+        return integral(lambda x: sum(value(p, x, *d) * value(q, x, *d) for d in derivatives), vertices)
+
+    mass, dirichlet, bending = (
+        product((0, 0)),
+        product((1, 0), (0, 1)),
+        product((2, 0), (1, 1), (1, 1), (0, 2)),
+    )
+    paper = free_element(PaperElement, vertices, np.full((1, len(vertices)), 1.7), (1.0, 2.0, 3.0))
+    improved = free_element(ImprovedElement, vertices)
+    forms = (paper.mass, paper.dirichlet, paper.bending, improved.mass, improved.bending, improved.excess)
+    exact = (mass, dirichlet, bending, mass, bending, 0.0)
+    np.testing.assert_allclose([v @ form[0] @ w for form in forms], exact, atol=1e-8)
+
+
+@examples
+@given(polygons())
+def test_forms_are_symmetric_and_have_only_their_true_kernels(vertices):
+    paper = free_element(PaperElement, vertices, np.ones((1, len(vertices))), (1.0, 1.0, 1.0))
+    improved = free_element(ImprovedElement, vertices)
+    kernels = [
+        (paper.mass, 0),
+        (paper.dirichlet, 1),
+        (paper.bending, 3),
+        (improved.mass, 0),
+        (improved.bending, 3),
+    ]
+    for (form,), dimension in kernels:
+        np.testing.assert_allclose(form, form.T, atol=1e-12 * np.abs(form).max())
+        eigenvalues = np.linalg.eigvalsh(form)
+        assert np.count_nonzero(eigenvalues < 1e-11 * eigenvalues[-1]) == dimension
+
+
+@examples
+@given(polygons())
+def test_curvature_form_is_twice_the_determinant_of_the_hessian(vertices):
+    p = polynomial(4)
+    v, form = (
+        unknowns(p, vertices),
+        curvature_form(Polygons(vertices[None]), np.ones((1, len(vertices)), bool)),
+    )
+    exact = 2 * integral(lambda x: value(p, x, 2, 0) * value(p, x, 0, 2) - value(p, x, 1, 1) ** 2, vertices)
+    assert v @ form[0] @ v == pytest.approx(exact, abs=1e-9)

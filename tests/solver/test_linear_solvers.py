@@ -1,0 +1,106 @@
+"""Every linear solver gives the same answer, from the smallest step to the largest."""
+
+import json
+
+import launching
+import numpy as np
+import pytest
+
+import parc1vem
+
+# The mesh is fine for the interface, so the steps are stiff enough to make each factorisation unstable.
+STIFF = """
+[mesh]
+n = 40
+size = [1.0, 0.5]
+[model]
+gamma = 0.04
+[initial]
+u = "tanh((0.4 + 0.1 * cos(2 * pi * y) - x) / 0.057)"
+[time]
+end = 1e4
+[output]
+times = [0.02]
+picture = false
+"""
+
+
+def run(directory, *arguments, ranks=None, env=None, status=0):
+    (directory / "case.toml").write_text(STIFF)
+    command = ["run", "case.toml", "--output", "out", "--overwrite", *arguments]
+    return launching.parc1vem(*command, cwd=directory, ranks=ranks, env=env, status=status)
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("direct")
+    run(directory, *launching.settings("solver.linear=direct", "time.tolerance=1e-5"))
+    return parc1vem.load(directory / "out")
+
+
+def assert_matches(result, reference):
+    assert np.std(result.u(1) - reference.u(1)) < 1e-3
+    flat = np.tanh((0.4 - result.points[:, 0]) / (2**0.5 * 0.04))
+    assert np.abs(result.u(-1) - flat).max() < 1e-3
+    assert np.ptp(result.history["mass"]) < 1e-13 and len(result.history["time"]) < 60
+
+
+@pytest.mark.parametrize(("ranks", "linear"), [(None, "auto"), (3, "auto"), (4, "schwarz")])
+def test_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks, linear):
+    run(tmp_path, "--set", f"solver.linear={linear}", ranks=ranks)
+    assert_matches(parc1vem.load(tmp_path / "out"), reference)
+
+
+def test_without_a_parallel_direct_solver_or_a_graph_partitioner(tmp_path, reference):
+    (tmp_path / "case.toml").write_text(STIFF)
+    launching.python(
+        """
+        import parc1vem.simulation
+        from parc1vem.parallel import partition
+        from parc1vem.solver import preconditioners
+        preconditioners.direct_solvers = partition.graph_partitioners = list
+        with parc1vem.Simulation("case.toml", directory="out") as simulation:
+            simulation.run()
+        """,
+        ranks=3,
+        cwd=tmp_path,
+    )
+    result = parc1vem.load(tmp_path / "out")
+    assert result.summary["counts"]["schwarz_setups"] > 0
+    assert_matches(result, reference)
+
+
+@pytest.mark.parametrize(
+    "options", [["--set", "solver.linear=ilu"], ["-pc_type", "ilu", "-pc_factor_levels", "1"]]
+)
+def test_an_unstable_preconditioner_gives_no_wrong_answer(tmp_path, reference, options):
+    run(tmp_path, "--set", "time.end=0.02", *options)
+    assert np.std(parc1vem.load(tmp_path / "out").u(-1) - reference.u(1)) < 1e-3
+
+
+def test_petsc_options_win(tmp_path):
+    short = launching.settings("time.end=2e-6", "time.step=1e-6", "time.integrator=euler")
+    options = ["-ksp_type", "bcgs", "-sub_pc_factor_levels", "2", "-snes_view"]
+    shown = run(
+        tmp_path, *short, *options, ranks=2, env={"PETSC_OPTIONS": "-ksp_rtol 1e-7 -snes_rtol 1e-9"}
+    ).stdout
+    for expected in ("type: bcgs", "2 levels of fill", "relative=1e-07", "relative=1e-09"):
+        assert expected in shown
+    first = parc1vem.load(tmp_path / "out").u(-1)
+
+    shown = run(tmp_path, *short, "-ksp_type", "preonly", "-pc_type", "lu", "-ksp_view").stdout
+    assert "type: preonly" in shown and "type: lu" in shown
+    np.testing.assert_allclose(parc1vem.load(tmp_path / "out").u(-1), first, atol=1e-8)
+
+
+@pytest.mark.parametrize("option", ["-ksp_type", "-pc_type", "-snes_type"])
+def test_an_unknown_petsc_type_is_one_message(tmp_path, option):
+    stderr = run(tmp_path, option, "nonsense", ranks=2, status=2).stderr
+    assert stderr.count("nonsense") == 1 and "Traceback" not in stderr
+    assert not (tmp_path / "out" / "checkpoint.h5").exists()
+
+
+def test_a_linear_solver_that_never_converges_ends_the_run(tmp_path):
+    stderr = run(tmp_path, "-ksp_max_it", "0", ranks=2, status=3).stderr
+    assert "DIVERGED_" in stderr and "Traceback" not in stderr
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["stop_reason"] == "solver-failed"
