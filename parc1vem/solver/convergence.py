@@ -96,7 +96,7 @@ class ConvergenceTest:
         )
 
     def _set_target(self, inertia: float) -> None:
-        self._target = self.relative_residual * min(max(self._first, inertia), 100 * inertia)
+        self._target = self.relative_residual * min(max(self._first, inertia), 10 * inertia)
 
     def _aim(self, reduction: float, tightest: float) -> None:
         self.linear_tolerance = min(_LOOSEST_LINEAR, max(reduction / 2, tightest))

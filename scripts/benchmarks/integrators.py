@@ -48,6 +48,11 @@ def with_ts(options: dict[str, object], tolerance: float) -> tuple[np.ndarray, i
     u, matrix = system.assembler.vector(), system.mass.duplicate()
     u.array[:] = run.stepper.u
     ts = PETSc.TS().create(MPI.COMM_SELF)
+    # ARKIMEX takes its first step with a matrix of its own, which it gets from here.
+    shell = PETSc.DMShell().create(MPI.COMM_SELF)
+    shell.setGlobalVector(u.duplicate())
+    shell.setCreateMatrix(lambda _: system.mass.duplicate())
+    ts.setDM(shell)
     ts.setIFunction(lambda _, t, x, rate, out: system.residual(t, x, rate.array_r, out), u.duplicate())
     ts.setIJacobian(lambda _, t, x, rate, shift, out, __: system.jacobian(t, x, shift, out), matrix)
     ts.setEquationType(PETSc.TS.EquationType.IMPLICIT)

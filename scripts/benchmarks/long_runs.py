@@ -50,9 +50,7 @@ def measure(case: str, directory: Path) -> None:
         f"  peak {summary['peak_memory_bytes']['largest'] / 1e6:.0f} MB a rank; over time:",
         np.round(memory[::4]),
     )
-    print(
-        f"  mass drift {np.ptp(history['mass']) / abs(history['mass'][0]):.1e}, largest energy rise {rise:.1e}"
-    )
+    print(f"  mass drift {np.ptp(history['mass']) / abs(history['mass'][0]):.1e}, energy rise {rise:.1e}")
     print(
         "  " + ", ".join(f"{phase} {spent:.1f}" for phase, spent in summary["phase_seconds"].items()),
         flush=True,

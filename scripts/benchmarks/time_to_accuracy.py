@@ -1,10 +1,11 @@
-"""Times parc1vem and its peers, as whole processes, on PFHub 1b and 1c to t = 100, and draws error against time.
+"""Times parc1vem and its peers on PFHub 1b and 1c to t = 100, and draws error against time.
 
     scripts/benchmarks/peers/install
     python scripts/benchmarks/time_to_accuracy.py
 
+Times are those of whole processes. Quick runs are repeated between the slow ones, and their median is taken.
 The error is the RMS of c at each code's own points: on the square against the spectral solution, and on the T
-against cubic elements in DOLFINx. Quick runs are repeated between the slow ones, and their median is taken.
+against cubic elements in DOLFINx.
 """
 
 import argparse
