@@ -94,7 +94,7 @@ class Bdf2(BackwardDifferences):
 
 
 class Esdirk4(Integrator):
-    """The implicit half of Kennedy and Carpenter's ARK4(3)6L[2]SA (Appl. Numer. Math. 44, 2003).
+    """The implicit half of Kennedy and Carpenter's ARK4(3)6L[2]SA.
 
     It has order 4, five implicit stages with one matrix, and an embedded method of order 3. The states in
     memory are u and du/dt.

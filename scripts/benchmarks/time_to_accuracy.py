@@ -3,7 +3,8 @@
     scripts/benchmarks/peers/install
     python scripts/benchmarks/time_to_accuracy.py
 
-Times are those of whole processes. Quick runs are repeated between the slow ones, and their median is taken.
+Times are those of whole processes. A machine's speed drifts, so each run is set against parc1vem's runs just
+before and after it, and the ratio is taken there.
 The error is the RMS of c at each code's own points: on the square against the spectral solution, and on the T
 against cubic elements in DOLFINx.
 """
@@ -11,13 +12,13 @@ against cubic elements in DOLFINx.
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -42,53 +43,51 @@ SPECTRAL_RUN = (
 
 @dataclass
 class Entry:
-    """One code with one choice of settings."""
+    """One code with one choice of settings. `ratios` are its times over those of parc1vem's baseline."""
 
     problem: str
     code: str
     settings: str
     ranks: int = 1
-    quick: bool = True
+    repeats: int = 1
     seconds: list[float] = field(default_factory=list)
+    ratios: list[float] = field(default_factory=list)
     error: float = float("nan")
     note: str = ""
 
-    @property
-    def median(self) -> float:
-        """The wall time of the whole process."""
-        return statistics.median(self.seconds)
 
+def entries(fipy_cap: float) -> list[list[Entry]]:
+    """By problem and rank count, with parc1vem's baseline first.
 
-def entries(fipy_cap: float) -> list[Entry]:
-    """The first of each code is the cheapest found to meet the target; the others trace its curve."""
-    ours = "--times OURS --integrator esdirk4"
-    listed = []
+    The first settings of each code are the cheapest found to meet the target; the others trace its curve.
+    """
+    groups = []
     for ranks in (1, 2):
-        listed += [
+        square = [
             Entry("1b", "parc1vem", "", ranks),
-            Entry("1b", "DOLFINx, plain", "--n 76 --steps 60", ranks, quick=False),
-            Entry("1b", "DOLFINx, tuned, our steps", f"--n 76 {ours}", ranks),
-            Entry("1b", "DOLFINx, tuned", "--n 76 --steps 80", ranks),
-            Entry("1b", "parc1vem, Voronoi", "mesh.kind=voronoi mesh.n=84", ranks, quick=False),
-            Entry("1c", "parc1vem", "mesh.h=2", ranks),
-            Entry("1c", "DOLFINx, plain", "--n 100 --steps 60", ranks, quick=False),
-            Entry("1c", "DOLFINx, tuned", "--n 100 --steps 80", ranks),
+            Entry("1b", "DOLFINx, plain", "--n 76 --steps 60", ranks),
+            Entry("1b", "DOLFINx, tuned, our steps", "--n 72 --times OURS --integrator esdirk4", ranks, 2),
+            Entry("1b", "DOLFINx, tuned", "--degree 3 --n 44 --tolerance 5e-4", ranks, 2),
+            Entry("1b", "parc1vem, Voronoi", "mesh.kind=voronoi mesh.n=82", ranks),
         ]
-    others = [
-        ("1b", "DOLFINx, plain", "--n 80 --steps 200"),
-        ("1b", "DOLFINx, tuned", "--degree 3 --n 44 --tolerance 5e-4"),
-        ("1b", "DOLFINx, tuned", "--degree 3 --n 64 --steps 200 --tolerance 5e-5"),
-        ("1b", "parc1vem", "mesh.n=64"),
-        ("1b", "parc1vem", "mesh.n=128 time.tolerance=3e-4"),
-        ("1b", "spectral", ""),
-        ("1b", "FiPy", f"--cap {fipy_cap:g}"),
-        ("1c", "parc1vem", ""),
-        ("1c", "DOLFINx, tuned", "--n 200 --steps 200 --tolerance 5e-5"),
-    ]
-    listed += [Entry(*other, quick=False) for other in others]
-    return listed + [
-        Entry("1b", "DOLFINx, tuned, our steps", f"--n 76 {ours} --factorisation mumps", 2, quick=False)
-    ]
+        t_shape = [
+            Entry("1c", "parc1vem", "", ranks),
+            Entry("1c", "DOLFINx, tuned", "--degree 3 --n 100 --steps 120 --tolerance 1e-4", ranks),
+        ]
+        if ranks == 1:
+            square += [
+                Entry("1b", "DOLFINx, tuned", "--degree 3 --n 64 --steps 200 --tolerance 5e-5"),
+                Entry("1b", "parc1vem", "mesh.n=64"),
+                Entry("1b", "parc1vem", "mesh.n=128 time.tolerance=3e-4"),
+                Entry("1b", "spectral", ""),
+                Entry("1b", "FiPy", f"--cap {fipy_cap:g}"),
+            ]
+            t_shape += [
+                Entry("1c", "DOLFINx, plain", "--n 100 --steps 120"),
+                Entry("1c", "parc1vem", "mesh.h=2"),
+            ]
+        groups += [square, t_shape]
+    return groups
 
 
 def command(entry: Entry, scratch: Path, system_python: str) -> list[str]:
@@ -139,43 +138,39 @@ def execute(entry: Entry, scratch: Path, system_python: str) -> tuple[np.ndarray
     return result.points, result.u(-1)
 
 
-def measure(listed: list[Entry], scratch: Path, system_python: str, rounds: int) -> None:
-    """Fill in the times and errors."""
+def measure(groups: list[list[Entry]], scratch: Path, system_python: str) -> None:
+    """Fill in the times, ratios and errors."""
     square = spectral.pfhub("1b", [100])[0]
     converged = "--n 200 --degree 3 --integrator esdirk4 --steps 80 --tolerance 1e-6 --patience 12"
     t_points, t_values = execute(Entry("1c", "DOLFINx, tuned", converged), scratch, system_python)
     # DOLFINx compiles its forms on first use, which is not counted.
     for code, settings in (("plain", ""), ("tuned", ""), ("tuned", "--degree 3")):
-        execute(
-            Entry("1b", f"DOLFINx, {code}", f"--n 8 --steps 2 --end 0.1 {settings}"), scratch, system_python
-        )
-    quick, slow = ([entry for entry in listed if entry.quick == wanted] for wanted in (True, False))
-    for turn in range(rounds):
-        for entry in quick + slow[turn::rounds]:
-            try:
-                points, c = execute(entry, scratch, system_python)
-            except subprocess.CalledProcessError as failure:
-                entry.note = f"failed: {failure.stderr.decode().strip().splitlines()[-1]}"
-                continue
-            exact = (
-                square.at(points) if entry.problem == "1b" else t_values[KDTree(t_points).query(points)[1]]
-            )
-            if not entry.note.startswith("stopped"):
-                entry.error = float(np.sqrt(np.mean((c - exact) ** 2)))
-            print(
-                f"{entry.code} {entry.problem} {entry.settings}: {entry.seconds[-1]:.2f} s", file=sys.stderr
-            )
+        warm_up = Entry("1b", f"DOLFINx, {code}", f"--n 8 --steps 2 --end 0.1 {settings}")
+        execute(warm_up, scratch, system_python)
+
+    def timed(entry: Entry) -> float:
+        points, c = execute(entry, scratch, system_python)
+        exact = square.at(points) if entry.problem == "1b" else t_values[KDTree(t_points).query(points)[1]]
+        if not entry.note.startswith("stopped"):
+            entry.error = float(np.sqrt(np.mean((c - exact) ** 2)))
+        print(f"{entry.code} {entry.problem} {entry.settings}: {entry.seconds[-1]:.2f} s", file=sys.stderr)
+        return entry.seconds[-1]
+
+    for baseline, *others in groups:
+        before, baseline.ratios = timed(baseline), [1.0]
+        for entry in others:
+            for _ in range(entry.repeats):
+                seconds, after = timed(entry), timed(baseline)
+                entry.ratios.append(2 * seconds / (before + after))
+                before = after
 
 
-def table(listed: list[Entry]) -> str:
-    """Markdown, with each time over that of parc1vem's first entry for the problem and rank count."""
-    lines = ["| problem | code | settings | ranks | RMS error | seconds | ratio | note |", "|---" * 8 + "|"]
-    for entry in sorted(listed, key=lambda entry: (entry.problem, entry.ranks)):
-        ours = next(
-            e for e in listed if (e.code, e.problem, e.ranks) == ("parc1vem", entry.problem, entry.ranks)
-        )
-        timing = f"{entry.median:.2f} | {entry.median / ours.median:.1f}" if entry.seconds else "– | –"
-        row = f"{entry.problem} | {entry.code} | {entry.settings or 'defaults'} | {entry.ranks}"
+def table(groups: list[list[Entry]]) -> str:
+    """Markdown, with the medians of repeated runs."""
+    lines = ["| problem | ranks | code | settings | RMS error | seconds | ratio | note |", "|---" * 8 + "|"]
+    for entry in (entry for group in groups for entry in group):
+        row = f"{entry.problem} | {entry.ranks} | {entry.code} | {entry.settings or 'defaults'}"
+        timing = f"{median(entry.seconds):.2f} | {median(entry.ratios):.1f}"
         lines.append(f"| {row} | {entry.error:.2e} | {timing} | {entry.note} |")
     return "\n".join(lines)
 
@@ -194,7 +189,7 @@ def draw(listed: list[Entry], path: Path) -> None:
                     if (e.problem, e.code, e.ranks) == (problem, code, ranks) and e.error > 0
                 ]
                 if chosen:
-                    points = sorted((entry.median, entry.error) for entry in chosen)
+                    points = sorted((median(entry.seconds), entry.error) for entry in chosen)
                     axes.loglog(*zip(*points, strict=True), marker="o", color=f"C{number}", **style)
         axes.axhline(TARGET, color="grey", ls=":")
         axes.set(title=title, xlabel="wall time of the whole process (s); open circles: 2 ranks")
@@ -210,17 +205,17 @@ def main() -> None:
     )
     parser.add_argument("--output", type=Path, default=Path("results/time-to-accuracy"))
     parser.add_argument("--system-python", default="/usr/bin/python3", help="the Python that has DOLFINx")
-    parser.add_argument("--fipy-cap", type=float, default=60.0, help="in seconds")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--fipy-cap", type=float, default=30.0, help="in seconds")
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
-    listed = entries(options.fipy_cap)
+    groups = entries(options.fipy_cap)
+    listed = [entry for group in groups for entry in group]
     with tempfile.TemporaryDirectory() as scratch:
-        measure(listed, Path(scratch), options.system_python, options.rounds)
+        measure(groups, Path(scratch), options.system_python)
     (options.output / "entries.json").write_text(json.dumps([vars(entry) for entry in listed], indent=1))
-    (options.output / "table.md").write_text(table(listed) + "\n")
+    (options.output / "table.md").write_text(table(groups) + "\n")
     draw(listed, options.output / "time-to-accuracy.png")
-    print(table(listed))
+    print(table(groups))
 
 
 if __name__ == "__main__":
