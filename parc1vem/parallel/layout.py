@@ -73,17 +73,9 @@ def distribute(comm: MPI.Comm, parts: Iterator[Layout] | None) -> Layout:
 
 
 def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layout]:
-    """The layout of each rank in turn. A node belongs to the lowest rank that uses it."""
-    mesh, corners = domain.mesh, domain.corners
-    n_natural = mesh.n_points + len(corners)
-    used = np.concatenate([domain.nodes[mesh.connectivity], mesh.n_points + corners.owners])
-    users = cell_ranks[np.concatenate([half_edge_cells(mesh), corners.cells])]
-    # Of repeated indices the last assignment stands. Periodic images stay without an owner.
-    descending = np.argsort(users.astype(np.min_scalar_type(size)), kind="stable")[::-1]
-    owners = np.full(n_natural, size)
-    owners[used[descending]] = users[descending]
-    del used, users, descending
-
+    """The layout of each rank in turn."""
+    mesh, n_natural = domain.mesh, domain.mesh.n_points + len(domain.corners)
+    owners = _owners(domain, cell_ranks, size)
     ownership = offsets_from(np.bincount(owners, minlength=size)[:size])
     natural_numbers = _sweep_order(domain, owners)[: ownership[-1]]
     numbers = np.empty(n_natural, dtype=np.int64)
@@ -103,6 +95,23 @@ def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layou
         ghosts = np.unique(touched[(touched < start) | (touched >= stop)])
         local = np.concatenate([np.arange(start, stop), ghosts])
         yield Layout(part, ownership, int(stop - start), natural_numbers[local], local, slab.copy(), n_pieces)
+
+
+def _owners(domain: Domain, cell_ranks: Array, size: int) -> Array:
+    """The rank of each node, or `size` for a periodic image.
+
+    A vertex belongs to the lowest rank that uses it. A singular corner belongs to the highest, so that it is
+    numbered after its patch: eliminating it first would couple every two vertices of the patch.
+    """
+    mesh, corners = domain.mesh, domain.corners
+    owners = np.full(mesh.n_points + len(corners), size)
+    # Of repeated indices the last assignment stands.
+    users = cell_ranks[half_edge_cells(mesh)].astype(np.min_scalar_type(size))
+    descending = np.argsort(users, kind="stable")[::-1]
+    owners[domain.nodes[mesh.connectivity[descending]]] = users[descending]
+    ascending = np.argsort(cell_ranks[corners.cells], kind="stable")
+    owners[mesh.n_points + corners.owners[ascending]] = cell_ranks[corners.cells[ascending]]
+    return owners
 
 
 def _sweep_order(domain: Domain, owners: Array) -> Array:
