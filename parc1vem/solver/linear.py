@@ -19,7 +19,8 @@ from parc1vem.solver.reuse import Reuse
 
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
-_RETURN_FACTOR = 2.5
+# A complete factorisation costs so much more than an incomplete one that it is left at the first chance.
+_RETURN_FROM_INCOMPLETE, _RETURN_FROM_COMPLETE = 2.5, 1.1
 # Rebuild when the shift has changed by this factor, whatever the iteration counts.
 _SHIFT_RANGE = 30.0
 # A preconditioner that amplifies one of the probes by more than this is unstable.
@@ -61,7 +62,8 @@ class LinearSolver:
     def wants_rebuild(self, shift: float) -> bool:
         """Whether the preconditioner should be rebuilt before the next solve, which has this `shift`."""
         self._shift = shift
-        while self._climbed_at and shift > _RETURN_FACTOR * self._climbed_at[-1]:
+        factor = _RETURN_FROM_INCOMPLETE if self._current.incomplete else _RETURN_FROM_COMPLETE
+        if self._climbed_at and shift > factor * self._climbed_at[-1]:
             self._climbed_at.pop()
             self._start_afresh()
         return self._reuse.expired or not 1 / _SHIFT_RANGE < self._built_for / shift < _SHIFT_RANGE
