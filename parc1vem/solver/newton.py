@@ -101,7 +101,7 @@ class Newton:
         self._last_finite, self._stopped = fallback, False
         retreats = recoveries = 0
         while True:
-            self._u.array[:] = guess
+            self._u.array[:], self._accepted = guess, False
             with self._timers("linear solve"), reading_options():
                 self._snes.solve(None, self._u)
             self.counts["newton_iterations"] += self._snes.getIterationNumber()
@@ -109,7 +109,8 @@ class Newton:
             reason = self._snes.getConvergedReason()
             if self._stopped:
                 raise StageInterrupted
-            if reason > 0:
+            # After a NaN in the line search SNES can claim convergence by itself, so its word is not enough.
+            if reason > 0 and (math.isfinite(self._residual.norm()) if self._plain else self._accepted):
                 return self._with_right_mass()
             self._reuse.expire()
             failure, self._system.failure = self._system.failure, None
@@ -213,7 +214,7 @@ class Newton:
             )
         if done:
             self._reuse.observe(iteration, _JACOBIAN_COST)
-            self.most_iterations = max(self.most_iterations, iteration)
+            self.most_iterations, self._accepted = max(self.most_iterations, iteration), True
             return _Reason.CONVERGED_FNORM_RELATIVE
         self._stopped = self.interrupted()
         if self._stopped or (iteration > 0 and self._fresh and self.test.hopeless(iteration)):

@@ -36,7 +36,7 @@ CELLULAR = '["sin(pi*x) * cos(pi*y) * sin(2000*pi*t)", "-cos(pi*x) * sin(pi*y) *
         (["method.scheme=paper", "model.mobility=1 + u**2"], "does not cover a model.mobility"),
         (["method.scheme=paper", "model.source=-u"], "does not cover a model.source"),
         (["method.scheme=paper", "model.velocity=[1, 0]", PERIODIC], "does not cover a model.velocity"),
-        (["method.scheme=paper", L_SHAPE], "does not cover re-entrant corners, such as that at (0.5, 0.5)"),
+        (["method.scheme=paper", L_SHAPE], "does not cover re-entrant corners, as at (0.5, 0.5)"),
     ],
     ids=lambda value: str(value)[:40],
 )

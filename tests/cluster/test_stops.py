@@ -157,6 +157,7 @@ def test_a_solver_that_gives_up_keeps_the_last_good_state(directory):
     assert saved_step(directory) == result.history["step"][-1]
     assert result.times[-1] == result.history["time"][-1] == pytest.approx(0.5)
     assert result.u(-1).max() == pytest.approx(result.history["max"][-1])
+    assert result.history["mass"] == pytest.approx(result.history["time"])
 
 
 def test_a_run_goes_on_once_the_solver_is_mended(tmp_path, directory):
