@@ -51,7 +51,7 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         options: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_solver_type": packages[0]}
         if packages[0] == "mumps":
             options["mat_mumps_icntl_14"] = 50  # room for pivoting
-        direct = Preconditioner(packages[0], options, 8)
+        direct = Preconditioner(packages[0], options, max(8, 0.05 * unknowns**0.5))
     if choice != "direct":
         return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
     if direct is None:
