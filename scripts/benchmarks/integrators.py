@@ -16,7 +16,7 @@ from parc1vem.simulation.run import Run
 from parc1vem.solver.options import default_options
 
 END = 100.0
-# The cheapest solver settings found for TS: loose tolerances, and a Jacobian kept through each solve.
+# For TS: loose tolerances, and a Jacobian kept through each solve.
 NEWTON = {"snes_rtol": 1e-2, "ksp_rtol": 0.03, "snes_lag_jacobian": 3, "snes_linesearch_type": "basic"}
 METHODS = {
     "TS BDF2": NEWTON | {"ts_type": "bdf", "ts_bdf_order": 2},

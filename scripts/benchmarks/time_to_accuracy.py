@@ -59,7 +59,7 @@ class Entry:
 def entries(fipy_cap: float) -> list[list[Entry]]:
     """By problem and rank count, with parc1vem's baseline first.
 
-    The first settings of each code are the cheapest found to meet the target; the others trace its curve.
+    The first settings of each code give an error near the target; the others trace its curve.
     """
     groups = []
     for ranks in (1, 2):
