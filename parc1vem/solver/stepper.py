@@ -17,7 +17,7 @@ from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.timing import Timers
 
 # Newton's relative residual with fixed steps.
-_RESIDUAL = {"paper": 1e-6, "improved": 1e-8}
+_RESIDUAL = {"paper": 1e-6, "improved": 1e-9}
 # With adaptive steps it leaves this fraction of the default tolerance.
 _NEWTON_SHARE = 0.6
 # As fractions of the size of u: a spread that is none, a Newton update that is round-off, and a local error

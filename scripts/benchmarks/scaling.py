@@ -47,6 +47,7 @@ def measure(options: argparse.Namespace, series: str, ranks: int, n: int, step: 
         "time.integrator": "euler",
         "time.step": STEPS[step],
         "time.end": STEPS[step] * options.steps,
+        "solver.tolerance": 1e-8,
         "output.times": [],
     }
     oversubscribed = ranks > cores()
