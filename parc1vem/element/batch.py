@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from parc1vem.arrays import Array
 from parc1vem.case import MethodSettings
+from parc1vem.element.derivatives import Derivative
 from parc1vem.element.diffusion import ImprovedDiffusion, PaperDiffusion, VariableDiffusion, WallFlux
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
 from parc1vem.element.forcing import Advection, Source
 from parc1vem.element.geometry import Polygons
 from parc1vem.element.grouping import Group
-from parc1vem.element.operators import Matrices
 from parc1vem.element.sampling import Sampler
 from parc1vem.element.terms import Diffusion, Term
 from parc1vem.mesh.domain import Domain
@@ -32,8 +32,8 @@ class Batch:
             residual += term.residual(t, u)
         return residual
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
-        """The parts whose `total` is the derivative of `residual`."""
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
+        """The parts whose sum is the derivative of `residual`."""
         return [part for term in (self.diffusion, *self.others) for part in term.jacobian(t, u)]
 
 

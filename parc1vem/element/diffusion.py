@@ -3,17 +3,11 @@
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.element.derivatives import Derivative, Multiple, Products, outer_products
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
 from parc1vem.element.forms import quadratic_form
 from parc1vem.element.geometry import EDGE_POINTS, transposed
-from parc1vem.element.operators import (
-    CellMatrices,
-    Combination,
-    Matrices,
-    outer_products,
-    total,
-    weighted_products,
-)
+from parc1vem.element.operators import CellMatrices
 from parc1vem.element.sampling import Sampler, linear_moments
 from parc1vem.element.space import dirichlet_gram, gradient_projection, h1_projection
 from parc1vem.model import Model
@@ -35,11 +29,11 @@ class PaperDiffusion:
         residual *= self._coefficient(u, self._mean_square @ u)
         return residual
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
         weighted = self._mean_square @ u
-        coefficient, k = self._coefficient(u, weighted), self._dirichlet
-        scaled = Combination(coefficient[None], k.stack) if k.shared else coefficient[:, None, None] * k.stack
-        return [scaled, outer_products(k @ u, 6 * self._mobility * weighted)]
+        scaled = Multiple(self._coefficient(u, weighted), self._dirichlet)
+        weighted *= 6 * self._mobility
+        return [scaled, outer_products((self._dirichlet @ u)[None], weighted[None])]
 
     def energy(self, u: Array) -> float:
         """∫ ψ(Πu) + κ |∇Π^∇u|² / 2."""
@@ -59,35 +53,30 @@ class ImprovedDiffusion:
         self._curvature = self._slope.derivative("u")
         self._laplacian = CellMatrices(element.laplacian)
         self._moments = CellMatrices(linear_moments(element))
+        self._factor = -(model.mobility.constant or 0.0)
+        # Congruent cells go from the quadrature points to the residual in one product.
+        self._tests = None
+        if self._moments.shared:
+            self._tests = CellMatrices(self._factor * transposed(self._moments.stack) @ element.laplacian)
 
     def residual(self, t: float, u: Array) -> Array:
-        moments = self._moments @ self._slope(u=self._sampler.values(u))
-        moments *= -self._constant_mobility
-        return self._laplacian.transposed_times(moments)
+        slope = self._slope(u=self._sampler.values(u))
+        if self._tests:
+            return self._tests.transposed_times(slope)
+        return self._laplacian.transposed_times(self._factor * (self._moments @ slope))
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
         curvature = self._curvature(u=self._sampler.values(u))
-        tests = -self._constant_mobility * transposed(self._laplacian.stack)
-        if self._moments.shared:
-            tests = transposed(tests @ self._moments.stack)
-            return [weighted_products(tests, curvature, self._sampler.trials())]
-        return [tests @ self._moment_derivative(curvature)]
+        if self._tests:
+            return [Products(self._tests, curvature, self._sampler.trials)]
+        moments = self._sampler.moment_derivative(self._moments, self._factor * curvature)
+        return [Products(self._laplacian, None, CellMatrices.from_entries(moments))]
 
     def energy(self, u: Array) -> float:
         """∫ f(Πu) − κ Πu Lu / 2."""
         values = self._sampler.values(u)
         gradient = -float(np.vdot(self._moments @ values, self._laplacian @ u))
         return _integral(self._sampler, self._model.free_energy(u=values)) + self._model.kappa / 2 * gradient
-
-    @property
-    def _constant_mobility(self) -> float:
-        assert self._model.mobility.constant is not None
-        return self._model.mobility.constant
-
-    def _moment_derivative(self, slopes: Array) -> Array:
-        """The derivative (c, 3, d) of the linear moments of a function of Πu that has these slopes (q, c)."""
-        products = weighted_products(transposed(self._moments.stack), slopes, self._sampler.basis.stack)
-        return total(products) @ self._sampler.projection.stack
 
 
 class VariableDiffusion(ImprovedDiffusion):
@@ -119,27 +108,29 @@ class VariableDiffusion(ImprovedDiffusion):
             residual += gradient.transposed_times(potential[1 + i] * mobility)
         return residual
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
         values, traces = self._sampler.values(u), self._edge_values @ u
         potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
-        fluxes = self._edge_fluxes.stack
+        fluxes, on_edges = self._edge_fluxes, -self._mobility(traces)
 
-        by_potential = total(weighted_products(fluxes, -self._mobility(traces), self._edge_linears.stack))
+        linears = self._edge_linears.entries
+        by_potential = np.array([fluxes.transposed_times(on_edges * linears[:, i]) for i in range(3)])
         by_mobility = np.zeros_like(by_potential)
-        by_mobility[..., 0] = (self._excess @ u).T
+        by_mobility[0] = self._excess @ u
         for i, gradient in enumerate(self._gradient):
-            by_potential[..., 1 + i] += gradient.transposed_times(mobility).T
-            by_mobility += potential[1 + i, :, None, None] * transposed(gradient.stack)
+            by_potential[1 + i] += gradient.transposed_times(mobility)
+            by_mobility += potential[1 + i] * gradient.entries
 
-        d_potential: Array = self._fit.stack @ self._moment_derivative(self._curvature(u=values))
-        d_potential -= self._model.kappa * self._laplacian.stack
-        on_edges = self._mobility_slope(traces) * (self._edge_linears @ potential)
-        excess = self._excess.stack
+        slopes = self._sampler.moment_derivative(self._moments, self._curvature(u=values))
+        d_potential = np.einsum("rmc,mdc->rdc", self._fit.entries, slopes)
+        d_potential -= self._model.kappa * self._laplacian.entries
+        d_mobility = self._sampler.moment_derivative(self._moments, self._mobility_slope(values))
+        on_edges = -self._mobility_slope(traces) * (self._edge_linears @ potential)
         return [
-            by_potential @ d_potential,
-            by_mobility @ self._moment_derivative(self._mobility_slope(values)),
-            weighted_products(fluxes, -on_edges, self._edge_values.stack),
-            Combination(mobility[:1], excess) if self._excess.shared else mobility[0, :, None, None] * excess,
+            outer_products(by_potential, d_potential),
+            outer_products(by_mobility, d_mobility),
+            Products(fluxes, on_edges, self._edge_values),
+            Multiple(mobility[0], self._excess),
         ]
 
     def _potential(self, u: Array, values: Array) -> Array:
@@ -168,13 +159,13 @@ class WallFlux:
         flux = np.maximum(self._mobility(u=traces), 0.0) * self._slope(u=traces)
         return self._fluxes.transposed_times(np.where(self._on_wall, flux, 0.0))
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
         traces = self._values @ u
         mobility = self._mobility(u=traces)
         slope = mobility * self._slope.derivative("u")(u=traces)
         slope += self._mobility.derivative("u")(u=traces) * self._slope(u=traces)
         slope = np.where(self._on_wall & (mobility > 0), slope, 0.0)
-        return [weighted_products(self._fluxes.stack, slope, self._values.stack)]
+        return [Products(self._fluxes, slope, self._values)]
 
 
 def _integral(sampler: Sampler, values: Array) -> float:

@@ -3,13 +3,10 @@
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.element.derivatives import Derivative, Products
 from parc1vem.element.element import Element
-from parc1vem.element.geometry import EDGE_POINTS, transposed
-from parc1vem.element.operators import (
-    CellMatrices,
-    Matrices,
-    weighted_products,
-)
+from parc1vem.element.geometry import EDGE_POINTS
+from parc1vem.element.operators import CellMatrices
 from parc1vem.element.sampling import Sampler, linear_moments
 from parc1vem.element.space import gradient_projection
 from parc1vem.model import Model
@@ -48,14 +45,14 @@ class Advection:
             residual -= gradient.transposed_times(self._moments @ (component * deviation))
         return residual
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
         self._sample_velocity(t)
-        deviations = self._sampler.trials() - self._mean.stack
-        jacobian: list[Matrices] = [-self._outflow.T[..., None] * self._mean.stack]
+        by_mean, jacobian = -self._outflow, list[Derivative]()
         for gradient, component in zip(self._gradient, self._components, strict=True):
-            tests = transposed(self._moments.stack) @ gradient.stack
-            jacobian.append(weighted_products(tests, -component, deviations))
-        return jacobian
+            by_mean += gradient.transposed_times(self._moments @ component)
+            moments = self._sampler.moment_derivative(self._moments, -component)
+            jacobian.append(Products(gradient, None, CellMatrices.from_entries(moments)))
+        return [*jacobian, Products(CellMatrices.from_entries(by_mean[None]), None, self._mean)]
 
     def _sample_velocity(self, t: float) -> None:
         if self._time is not None and (self._steady or t == self._time):
@@ -83,10 +80,9 @@ class Source:
             self._saved = t, -sampler.load(self._source(t=t, **sampler.points))
         return self._saved[1]
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]:
+    def jacobian(self, t: float, u: Array) -> list[Derivative]:
         sampler = self._sampler
         if "u" not in self._source.variables:
             return []
         slopes = self._source.derivative("u")(t=t, u=sampler.values(u), **sampler.points)
-        trials = sampler.trials()
-        return [weighted_products(trials, -sampler.weights * slopes, trials)]
+        return [Products(sampler.trials, -sampler.weights * slopes, sampler.trials)]

@@ -3,7 +3,7 @@
 Values on cells are stored with the cell index last, (n, c), so that NumPy's inner loops are long.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +17,11 @@ class CellMatrices:
         self.shared = len(matrices) == 1
         self._data = np.ascontiguousarray(matrices[0] if self.shared else matrices.transpose(1, 2, 0))
 
+    @classmethod
+    def from_entries(cls, entries: Array) -> "CellMatrices":
+        """The matrices with these entries, (rows, columns, c), which are not copied."""
+        return cls(entries.transpose(2, 0, 1))
+
     def __matmul__(self, x: Array) -> Array:
         """The product with (columns, c)."""
         return self._data @ x if self.shared else np.einsum("ijc,jc->ic", self._data, x)
@@ -26,54 +31,41 @@ class CellMatrices:
         return self._data.T @ y if self.shared else np.einsum("ijc,ic->jc", self._data, y)
 
     @property
+    def entries(self) -> Array:
+        """The matrices, (rows, columns, c or 1)."""
+        return self._data[..., None] if self.shared else self._data
+
+    @property
     def stack(self) -> Array:
         """The matrices, (c or 1, rows, columns)."""
         return self._data[None] if self.shared else np.ascontiguousarray(self._data.transpose(2, 0, 1))
 
 
-class Combination(NamedTuple):
-    """The matrices Σₚ weights[p, c] basis[p] of c cells, not yet multiplied out: (p, c) and (p, i, j)."""
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A product that is kept as its two factors, which are smaller than it."""
 
-    weights: Array
-    basis: Array
+    left: CellMatrices
+    right: CellMatrices
+    shared = False
 
+    def __matmul__(self, x: Array) -> Array:
+        """The product with (columns, c)."""
+        return self.left @ (self.right @ x)
 
-Matrices = Array | Combination
-"""A matrix for each cell of a batch, or a single one for all of them."""
+    def transposed_times(self, y: Array) -> Array:
+        """The product of the transpose with (rows, c)."""
+        return self.right.transposed_times(self.left.transposed_times(y))
 
-
-def weighted_products(tests: Array, weights: Array, trials: Array) -> Matrices:
-    """Σₚ weights[p] tests[p, i] trials[p, j], for weights (p, c) and stacks (c or 1, p, ·)."""
-    if len(tests) == len(trials) == 1:
-        return Combination(weights, tests[0, :, :, None] * trials[0, :, None, :])
-    return (tests * weights.T[..., None]).swapaxes(1, 2) @ trials
-
-
-def total(*parts: Matrices, transposed: bool = False) -> Array:
-    """The sum of the `parts`, or its transpose, (c or 1, i, j).
-
-    On congruent cells it is mostly a single matrix product, so the large result is written only once.
-    """
-    combinations = [part for part in parts if isinstance(part, Combination)]
-    stacks = [
-        part.swapaxes(1, 2) if transposed else part for part in parts if not isinstance(part, Combination)
-    ]
-    if not combinations:
-        return sum(stacks[1:], start=stacks[0])
-    bases = [basis.swapaxes(1, 2) if transposed else basis for _, basis in combinations]
-    constants = [stack for stack in stacks if len(stack) == 1]
-    ones = np.ones((len(constants), combinations[0].weights.shape[1]))
-    weights, basis = (
-        np.concatenate([*(part.weights for part in combinations), ones]),
-        np.concatenate(bases + constants),
-    )
-    result = (weights.T @ basis.reshape(len(basis), -1)).reshape(-1, *basis.shape[1:])
-    for stack in stacks:
-        if len(stack) > 1:
-            result += stack
-    return result
+    @property
+    def stack(self) -> Array:
+        """The matrices, (c, rows, columns)."""
+        return self.left.stack @ self.right.stack
 
 
-def outer_products(left: Array, right: Array) -> Array:
-    """The rank-one matrices (c, i, j) of left (i, c) and right (j, c)."""
-    return left.T[:, :, None] * right.T[:, None, :]
+Operator = CellMatrices | Chain
+
+
+def chained(left: CellMatrices, right: CellMatrices) -> Operator:
+    """`left` after `right`, multiplied out if the cells share both."""
+    return CellMatrices(left.stack @ right.stack) if left.shared and right.shared else Chain(left, right)

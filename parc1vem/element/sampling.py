@@ -7,7 +7,7 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.element.element import Element
 from parc1vem.element.geometry import Polygons, transposed
-from parc1vem.element.operators import CellMatrices
+from parc1vem.element.operators import CellMatrices, chained
 from parc1vem.element.quadrature import polygon_rule
 
 
@@ -20,20 +20,25 @@ class Sampler:
         self.diameters = cells.diameter  # (c or 1,)
         self.projection = CellMatrices(element.space.projection)
         self.basis = CellMatrices(cells.basis)
+        self.trials = chained(self.basis, self.projection)  # Πv at the quadrature points
         self.weights = np.ascontiguousarray(cells.rule[1].T)  # (q, c or 1)
         self._vertices = cells.vertices
 
     def values(self, u: Array) -> Array:
         """Πu at the quadrature points, (q, c), from the unknowns (d, c)."""
-        return self.basis @ (self.projection @ u)
-
-    def trials(self) -> Array:
-        """Πv at the quadrature points for each basis function, (c or 1, q, d)."""
-        return self.basis.stack @ self.projection.stack
+        return self.trials @ u
 
     def load(self, values: Array) -> Array:
         """∫ f Πv for each basis function, (d, c), from f at the quadrature points."""
-        return self.projection.transposed_times(self.basis.transposed_times(self.weights * values))
+        return self.trials.transposed_times(self.weights * values)
+
+    def moment_derivative(self, moments: CellMatrices, slopes: Array) -> Array:
+        """The derivative (r, d, c) of the `moments` (r, q) of a function of Πu with these slopes (q, c)."""
+        if moments.shared:
+            products = moments.stack[0, :, None, :] * self.trials.stack[0].T
+            return (products.reshape(-1, len(slopes)) @ slopes).reshape(*products.shape[:2], -1)
+        by_monomial = np.einsum("rqc,qmc->rmc", moments.entries * slopes, self.basis.entries)
+        return np.einsum("rmc,mdc->rdc", by_monomial, self.projection.entries)
 
     def positions(self, points: Array) -> dict[str, Array]:
         """x and y, each (p, c), of `points` (c or 1, p, 2) given from the centroids."""

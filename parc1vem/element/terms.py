@@ -1,15 +1,13 @@
 """What is asked of a term of the equation that depends on u or on t.
 
 A term takes the unknowns u (d, c) of a batch. Its residual is (d, c), and its Jacobian is the sum
-of a list of matrices (d, d) for each cell.
+of a list of parts.
 """
 
 from typing import Protocol
 
 from parc1vem.arrays import Array
-from parc1vem.element.operators import (
-    Matrices,
-)
+from parc1vem.element.derivatives import Derivative
 
 
 class Term(Protocol):
@@ -17,7 +15,7 @@ class Term(Protocol):
 
     def residual(self, t: float, u: Array) -> Array: ...
 
-    def jacobian(self, t: float, u: Array) -> list[Matrices]: ...
+    def jacobian(self, t: float, u: Array) -> list[Derivative]: ...
 
 
 class Diffusion(Term, Protocol):

@@ -67,15 +67,15 @@ class Assembler:
     @staticmethod
     def gather(local: Array, placement: Placement) -> Array:
         """The unknowns of a batch, (d, c)."""
-        return local[placement.window].take(placement.unknowns)
+        return local[placement.window].take(placement.unknowns, mode="wrap")  # which checks no bounds
 
-    def sum_vectors(self, parts: Iterable[tuple[Placement, Array]]) -> Array:
-        """Add up element vectors (d, c). Returns the owned entries, in a buffer that the next call reuses."""
+    def sum_vectors(self, parts: Iterable[tuple[Placement, Array]], owned: Array) -> None:
+        """Add up element vectors (d, c), and put this rank's entries into `owned`."""
         self._sums[:] = 0.0
         for placement, values in parts:
             self._sums[placement.window] += np.bincount(placement.unknowns.ravel(), values.ravel())
         self._ghosted_sums.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-        return self._sums[: self._sizes[0]]
+        owned[:] = self._sums[: len(owned)]
 
     @staticmethod
     def add_matrices(matrix: PETSc.Mat, placement: Placement, values: Array) -> None:

@@ -29,7 +29,8 @@ def project(system: System, measures: Measures, function: Callable[[Array, Array
         return vectors
 
     placements = (placement for placement, _ in system.batches)
-    load = system.assembler.sum_vectors(zip(placements, on_all(system.comm, loads), strict=True)).copy()
+    load = np.empty_like(system.mass_weights)
+    system.assembler.sum_vectors(zip(placements, on_all(system.comm, loads), strict=True), load)
     # With the mean taken out, the solver's tolerance is relative to the variation, however small that is.
     masses = measures.by_piece(load[::3] * system.is_vertex)
     mean = np.zeros_like(load)

@@ -1,14 +1,18 @@
 """The constant part of the equation, M du/dt + factor · A u, applied in whichever way is the faster."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import Array
+from parc1vem.element.derivatives import Derivative, Multiple
 from parc1vem.element.element import Element
 from parc1vem.element.operators import CellMatrices
 from parc1vem.parallel.assembly import Assembler, Placement
+
+_SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
 class LinearPart(ABC):
@@ -36,9 +40,13 @@ class LinearPart(ABC):
     def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
         """Add to the assembled residual."""
 
-    def batch_jacobian(self, number: int, shift: float) -> list[Array]:
-        """What to add to the Jacobian of a batch, (c or 1, d, d)."""
+    def batch_jacobian(self, number: int, shift: float) -> list[Derivative]:
+        """What to add to the Jacobian of a batch."""
         return []
+
+    @abstractmethod
+    def add_to_product(self, shift: float, v: PETSc.Vec, product: PETSc.Vec) -> None:
+        """Add to the assembled product of the batches' Jacobians with v."""
 
     @abstractmethod
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
@@ -49,11 +57,15 @@ class LinearPart(ABC):
 
 
 class AssembledPart(LinearPart):
-    """For cells of all shapes: two global matrices, which are smaller than the cells' own."""
+    """For cells of all shapes: global matrices, which are smaller than the cells' own.
+
+    They are symmetric, and PETSc's transposed product makes better use of the cache than its plain one.
+    """
 
     def __init__(self, assembler: Assembler, mass: PETSc.Mat, factor: float) -> None:
         super().__init__(assembler, mass, factor)
         self._bending = mass.duplicate() if factor else None
+        self._sum, self._sum_shift = mass.duplicate() if factor else None, math.nan
         self._rate, self._product = assembler.vector(), assembler.vector()
 
     def add_batch(self, placement: Placement, element: Element) -> None:
@@ -70,18 +82,32 @@ class AssembledPart(LinearPart):
     def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
         for factor, matrix, vector in ((1.0, self._mass, self._rate), (self._factor, self._bending, u)):
             if matrix is not None:
-                # The matrix is symmetric, and PETSc's transposed product makes better use of the cache.
                 matrix.multTranspose(vector, self._product)
                 residual.axpy(factor, self._product)
+
+    def add_to_product(self, shift: float, v: PETSc.Vec, product: PETSc.Vec) -> None:
+        self._over_shift(shift).multTranspose(v, self._product)
+        product.axpy(shift, self._product)
 
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
         jacobian.assemble()
         for factor, matrix in ((shift, self._mass), (self._factor, self._bending)):
             if matrix is not None:
-                jacobian.axpy(factor, matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+                jacobian.axpy(factor, matrix, _SAME_PATTERN)
+
+    def _over_shift(self, shift: float) -> PETSc.Mat:
+        """M + factor · A / shift."""
+        if self._sum is None:
+            return self._mass
+        # Fixed steps differ by round-off.
+        if not math.isclose(shift, self._sum_shift, rel_tol=1e-10):
+            self._mass.copy(self._sum, _SAME_PATTERN)
+            self._sum.axpy(self._factor / shift, self._bending, _SAME_PATTERN)
+            self._sum_shift = shift
+        return self._sum
 
     def destroy(self) -> None:
-        for used in (self._bending, self._rate, self._product):
+        for used in (self._bending, self._sum, self._rate, self._product):
             if used is not None:
                 used.destroy()
 
@@ -114,9 +140,12 @@ class CellwisePart(LinearPart):
     def add_to_residual(self, u: PETSc.Vec, residual: PETSc.Vec) -> None:
         residual.array[self._fixed] = self._fixed_mass * self._rate[self._fixed]
 
-    def batch_jacobian(self, number: int, shift: float) -> list[Array]:
+    def batch_jacobian(self, number: int, shift: float) -> list[Derivative]:
         _, mass, bending = self._batches[number]
-        return [shift * mass.stack + bending.stack]
+        return [Multiple(None, CellMatrices.from_entries(shift * mass.entries + bending.entries))]
+
+    def add_to_product(self, shift: float, v: PETSc.Vec, product: PETSc.Vec) -> None:
+        product.array[self._fixed] = shift * self._fixed_mass * v.array_r[self._fixed]
 
     def add_to_jacobian(self, shift: float, jacobian: PETSc.Mat) -> None:
         if len(self._fixed):  # petsc4py divides by the number of rows

@@ -11,13 +11,14 @@ from petsc4py import PETSc
 from parc1vem.arrays import Array
 from parc1vem.case import MethodSettings
 from parc1vem.element.batch import Batch, make_batch
+from parc1vem.element.derivatives import outer_products
 from parc1vem.element.grouping import group_cells
-from parc1vem.element.operators import total
 from parc1vem.errors import SolverError
 from parc1vem.model import Model
 from parc1vem.parallel.assembly import Assembler, Placement
 from parc1vem.parallel.layout import Layout
 from parc1vem.parallel.linear_part import AssembledPart, CellwisePart
+from parc1vem.parallel.linearisation import Linearisation
 
 T = TypeVar("T")
 
@@ -89,32 +90,19 @@ class System:
         self._linear.begin_residual(rate)
         batches = self.on_batches(u.array_r)
         with np.errstate(all="ignore"):
-            result.array[:] = self.assembler.sum_vectors(vectors())
+            self.assembler.sum_vectors(vectors(), result.array)
         self._linear.add_to_residual(u, result)
 
-    def jacobian(
-        self,
-        t: float,
-        u: PETSc.Vec,
-        shift: float,
-        matrix: PETSc.Mat | None,
-        transpose: PETSc.Mat | None = None,
-    ) -> None:
-        """Put shift M + ∂R/∂u into `matrix` and its transpose into `transpose`, which are shaped like M."""
-        results = [result for result in (matrix, transpose) if result is not None]
-        for result in results:
-            result.zeroEntries()
+    def linearise(self, t: float, u: PETSc.Vec, shift: float) -> Linearisation:
+        """shift · M + ∂R/∂u."""
+        batches = []
         with np.errstate(all="ignore"):
             for number, (batch, unknowns) in enumerate(self.on_batches(u.array_r)):
                 parts = self._guarded(batch.jacobian, t, unknowns) or [
-                    np.full((1, *2 * unknowns.shape[:1]), np.nan)
+                    outer_products(*np.full((2, 1, *unknowns.shape), np.nan))
                 ]
-                parts += self._linear.batch_jacobian(number, shift)
-                for result in results:
-                    values = total(*parts, transposed=result is transpose)
-                    self.assembler.add_matrices(result, self.batches[number][0], values)
-        for result in results:
-            self._linear.add_to_jacobian(shift, result)
+                batches.append((self.batches[number][0], parts + self._linear.batch_jacobian(number, shift)))
+        return Linearisation(self.assembler, self._linear, shift, batches)
 
     def times_mass(self, u: Array) -> Array:
         """M u."""

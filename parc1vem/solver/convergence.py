@@ -2,8 +2,6 @@
 
 import math
 
-# An iteration that reduces the residual by less than this asks for a new Jacobian.
-_SLOW_RATE = 0.3
 _LOOSEST_LINEAR = 0.1
 _FIRST_LINEAR = 0.1
 _LATER_LINEAR = 0.05
@@ -24,17 +22,16 @@ class ConvergenceTest:
         relative_residual: relative to the term M du/dt, which is about the residual at the old state, so a
             good guess is not punished. The residual at the guess counts if it is larger, but only up to a
             point: on a graded mesh it can be all that of the smallest cells.
+        size: the RMS of u.
         round_off: a residual below this may be all noise.
         patience: the iterations after which a stage is given up, and the step shortened.
-        slow: whether the last iteration gained little.
         linear_tolerance: for the next linear solve.
     """
 
     def __init__(self, n_vertices: int) -> None:
         self._root_n = math.sqrt(n_vertices)
-        self.error = self.relative_error = self.relative_residual = self.round_off = 0.0
+        self.error = self.relative_error = self.relative_residual = self.size = self.round_off = 0.0
         self.patience = 8
-        self.slow = False
         self.linear_tolerance = _FIRST_LINEAR
 
     def start(self, residual: float, inertia: float) -> bool:
@@ -43,7 +40,6 @@ class ConvergenceTest:
         self._first = residual
         self._set_target(inertia)
         self._error, self._mass_refusals = self.error, 0
-        self.slow = False
         if residual <= self._target:
             return True
         self.linear_tolerance = _FIRST_LINEAR
@@ -60,7 +56,6 @@ class ConvergenceTest:
         rate, update_rate = residual / self._residual, update / self._update if self._update else 1.0
         self._residual, self._least, self._update = residual, min(self._least, residual), update
         at_round_off = residual <= self.round_off
-        self.slow = rate > _SLOW_RATE and not at_round_off
         if not self.relative_residual:
             # The residual is mostly short waves; the updates tell how fast the long ones converge.
             rate = max(rate, min(update_rate, 1.0) / 2)
@@ -90,7 +85,7 @@ class ConvergenceTest:
         return False
 
     def hopeless(self, iteration: int) -> bool:
-        """Whether to give up after an iteration with a new Jacobian."""
+        """Whether to give up after so many iterations."""
         return iteration >= self.patience or self._residual > 10 * self.patience * max(
             self._least, self.round_off
         )

@@ -2,18 +2,25 @@
 
 from petsc4py import PETSc
 
+from parc1vem.parallel.linearisation import Linearisation
 from parc1vem.parallel.system import System
 
-# Up to this many entries on a rank, a matrix can stay in the processor's cache.
-_CACHED_NONZEROS = 3_000_000
+
+class _Product:
+    """The context of a PETSc matrix of type "python"."""
+
+    linearisation: Linearisation
+
+    def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
+        self.linearisation.multiply(v, result)
 
 
 class Jacobian:
     """shift · M + ∂R/∂u.
 
-    PETSc's product with a block matrix reads it past the cache, while the product with its transpose does
-    not, and is up to three times faster. So a matrix that fits the cache is stored transposed for products,
-    and assembled a second time whenever the preconditioner is to be rebuilt.
+    Assembling it costs as much as a dozen products, and a Newton iteration needs only a few. So products
+    are taken cell by cell, and the matrix is assembled for the preconditioner alone, unless it must be
+    `always_assembled`.
 
     Attributes:
         operator: for products.
@@ -21,26 +28,24 @@ class Jacobian:
         diagonal_norm: the Euclidean norm of the matrix's diagonal.
     """
 
-    def __init__(self, system: System, *, plain: bool) -> None:
-        self._system = system
-        self.operator = self.matrix = self._stored = system.mass.duplicate()
+    def __init__(self, system: System, *, always_assembled: bool) -> None:
+        self._system, self._product = system, _Product()
+        self.operator = self.matrix = system.mass.duplicate()
         self.diagonal_norm = 0.0
-        if not plain and system.nonzeros < _CACHED_NONZEROS * system.comm.size:
-            self._stored = system.mass.duplicate()
-            self.operator = PETSc.Mat().createTranspose(self._stored)
+        if not always_assembled:
+            self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), self._product, system.comm)
+            self.operator.setUp()
 
-    def assemble(self, t: float, u: PETSc.Vec, shift: float, *, with_matrix: bool) -> None:
+    def update(self, t: float, u: PETSc.Vec, shift: float, *, with_matrix: bool) -> None:
         """Bring the operator up to date, and the matrix too if asked."""
-        if self._stored is self.matrix:
-            self._system.jacobian(t, u, shift, self.matrix)
-        else:
-            self._system.jacobian(t, u, shift, self.matrix if with_matrix else None, self._stored)
-        if with_matrix:
+        self._product.linearisation = self._system.linearise(t, u, shift)
+        if with_matrix or self.operator is self.matrix:
+            self._product.linearisation.assemble(self.matrix)
             diagonal = self.matrix.getDiagonal()
             self.diagonal_norm = diagonal.norm()
             diagonal.destroy()
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        for matrix in (self.operator, self.matrix, self._stored):
-            matrix.destroy()
+        self.operator.destroy()
+        self.matrix.destroy()

@@ -15,14 +15,9 @@ from parc1vem.solver.convergence import ConvergenceTest
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.linear import LinearSolver
 from parc1vem.solver.options import default_options, reading_options, reason_name, user_set
-from parc1vem.solver.reuse import Reuse
 from parc1vem.timing import Timers
 
 _Reason = PETSc.SNES.ConvergedReason
-# A Jacobian costs about this many Newton iterations.
-_JACOBIAN_COST = 1.5
-# It is kept while the shift changes by less than this factor, and u by less than this share of its spread.
-_SHIFT_FACTOR, _DRIFT = 1.05, 0.18
 _MOST_RETREATS = 8
 _ROUND_OFF = 1e-14
 _PLAIN_LINEAR = 1e-5
@@ -50,11 +45,10 @@ class StageInterrupted(Exception):
 
 
 class Newton:
-    """Inexact Newton with the exact Jacobian, which is kept for as long as it converges fast.
+    """Inexact Newton with the exact Jacobian.
 
     Attributes:
         test: says when to stop; the stepper sets its tolerances.
-        size, spread: those of u, from `Measures.spread`, which the stepper sets too.
         most_iterations: the most that a stage has taken since this was last reset.
         counts: the work done so far.
         interrupted: asked, on all ranks together, between iterations.
@@ -71,16 +65,14 @@ class Newton:
         self._system, self._measures, self._timers = system, measures, timers
         self.counts = system.counts
         self.interrupted: Callable[[], bool] = lambda: False
-        self.test, self.size, self.spread = test, 0.0, 0.0
+        self.test, self.most_iterations = test, 0
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
-        self._reuse, self.most_iterations = Reuse(), 0
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
         self.linear = LinearSolver(snes.getKSP(), system, settings.linear)
-        # Whoever configures SNES gets plain SNES: its own test, and a new Jacobian whenever it asks.
+        # Whoever configures SNES gets plain SNES: its own test, and a new matrix whenever it asks.
         self._plain = user_set(*_SNES_OPTIONS)
-        self._jacobian = Jacobian(system, plain=self._plain or self.linear.always_rebuild)
-        self._jacobian_shift, self._jacobian_values = 0.0, np.zeros(0)
+        self._jacobian = Jacobian(system, always_assembled=self._plain or self.linear.always_rebuild)
         snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
         snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
         # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
@@ -112,7 +104,6 @@ class Newton:
             # After a NaN in the line search SNES can claim convergence by itself, so its word is not enough.
             if reason > 0 and (math.isfinite(self._residual.norm()) if self._plain else self._accepted):
                 return self._with_right_mass()
-            self._reuse.expire()
             failure, self._system.failure = self._system.failure, None
             raise_together(self._system.comm, failure)
             if reason == _Reason.DIVERGED_LINEAR_SOLVE:
@@ -166,29 +157,16 @@ class Newton:
             self._system.residual(self._t, u, self._shift * (u.array_r - self._anchor), result)
 
     def _update_jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, *_: PETSc.Mat) -> None:
-        linear, shift = self.linear, self._shift
-        rebuild = linear.wants_rebuild(shift) or self._plain
-        self._fresh = rebuild or self._reuse.expired or self._far_from_jacobian(u.array_r)
-        if self._fresh:
-            self.counts["jacobians"] += 1
-            with self._timers("jacobian"):
-                self._jacobian.assemble(self._t, u, shift, with_matrix=rebuild)
-            self._jacobian_shift, self._jacobian_values = (
-                shift,
-                self._measures.vertex_values(u.array_r).copy(),
-            )
-            self._reuse.renew()
-        if rebuild or (self._fresh and linear.always_rebuild):
+        linear = self.linear
+        rebuild = linear.wants_rebuild(self._shift) or linear.always_rebuild or self._plain
+        self.counts["jacobians"] += rebuild
+        with self._timers("jacobian"):
+            self._jacobian.update(self._t, u, self._shift, with_matrix=rebuild)
+        if rebuild:
             with self._timers("preconditioner"):
                 linear.rebuild()
-        self.test.round_off = _ROUND_OFF * self._jacobian.diagonal_norm * self.size
+        self.test.round_off = _ROUND_OFF * self._jacobian.diagonal_norm * self.test.size
         linear.prepare(_PLAIN_LINEAR if self._plain else self.test.linear_tolerance)
-
-    def _far_from_jacobian(self, u: Array) -> bool:
-        if not self._shift / _SHIFT_FACTOR < self._jacobian_shift < self._shift * _SHIFT_FACTOR:
-            return True
-        drift = self._measures.extremes(self._measures.vertex_values(u) - self._jacobian_values)
-        return max(map(abs, drift)) > _DRIFT * max(self.spread, self.size / 2)
 
     def _inertia(self) -> float:
         """The norm of the term M du/dt at the present iterate, with M lumped."""
@@ -205,19 +183,16 @@ class Newton:
         else:
             self.linear.observe(snes.getKSP().getIterationNumber())
             done = self.test.after_update(update, residual, inertia)
-            if self.test.slow:
-                self._reuse.expire()
         if done:
             self._missing = self._missing_masses()
             done = self._missing is None or self.test.accepts_mass(
                 np.abs(self._missing).sum() / self._measures.area
             )
         if done:
-            self._reuse.observe(iteration, _JACOBIAN_COST)
             self.most_iterations, self._accepted = max(self.most_iterations, iteration), True
             return _Reason.CONVERGED_FNORM_RELATIVE
         self._stopped = self.interrupted()
-        if self._stopped or (iteration > 0 and self._fresh and self.test.hopeless(iteration)):
+        if self._stopped or (iteration > 0 and self.test.hopeless(iteration)):
             return _Reason.DIVERGED_DTOL
         self._last_finite = self._u.array_r.copy()
         return _Reason.ITERATING

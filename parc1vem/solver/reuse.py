@@ -1,4 +1,4 @@
-"""When to rebuild something costly that slowly goes stale, such as a Jacobian or a preconditioner."""
+"""When to rebuild something costly that slowly goes stale, such as a preconditioner."""
 
 
 class Reuse:

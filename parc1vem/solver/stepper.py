@@ -142,7 +142,8 @@ class Stepper:
         return self._measures.rms(attempt.error) / allowed if allowed else 0.0, scale
 
     def _set_newton_tolerance(self, spread: float, size: float) -> None:
-        test, self.newton.size, self.newton.spread = self._test, size, spread
+        test = self._test
+        test.size = size
         if test.relative_residual or self._settings.tolerance is None:
             test.error = _ROUND_OFF * size
             return

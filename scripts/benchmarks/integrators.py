@@ -54,7 +54,7 @@ def with_ts(options: dict[str, object], tolerance: float) -> tuple[np.ndarray, i
     shell.setCreateMatrix(lambda _: system.mass.duplicate())
     ts.setDM(shell)
     ts.setIFunction(lambda _, t, x, rate, out: system.residual(t, x, rate.array_r, out), u.duplicate())
-    ts.setIJacobian(lambda _, t, x, rate, shift, out, __: system.jacobian(t, x, shift, out), matrix)
+    ts.setIJacobian(lambda _, t, x, rate, shift, out, __: system.linearise(t, x, shift).assemble(out), matrix)
     ts.setEquationType(PETSc.TS.EquationType.IMPLICIT)
     ts.setTolerances(rtol=0.0, atol=tolerance)
     ts.setTimeStep(0.05)

@@ -42,11 +42,12 @@ def test_jacobian_agrees_with_finite_differences(mesh, case):
     ahead, behind = (residual(system, 0.3, u + s * direction, shift * s * direction) for s in (step, -step))
     differences = (ahead - behind) / (2 * step)
 
-    matrix, transpose = system.mass.duplicate(), system.mass.duplicate()
+    matrix = system.mass.duplicate()
     state, vector, product = (system.assembler.vector() for _ in range(3))
     state.array[:], vector.array[:] = u, direction
-    system.jacobian(0.3, state, shift, matrix, transpose)
-    for multiply in (matrix.mult, transpose.multTranspose):
+    jacobian = system.linearise(0.3, state, shift)
+    jacobian.assemble(matrix)
+    for multiply in (matrix.mult, jacobian.multiply):
         multiply(vector, product)
         np.testing.assert_allclose(product.array, differences, atol=1e-7 * np.abs(differences).max())
 

@@ -37,7 +37,7 @@ def exact_in_time():
 
     def jacobian(t, u):
         state.array[:] = u
-        system.jacobian(t, state, 0.0, matrix)
+        system.linearise(t, state, 0.0).assemble(matrix)
         return -inverse @ matrix.convert("dense", PETSc.Mat()).getDenseArray()
 
     def rate(t, u):
