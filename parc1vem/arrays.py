@@ -26,6 +26,11 @@ def cross(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def turned_right(vectors: Array) -> Array:
+    """Plane vectors (..., 2) turned clockwise by a right angle: a cell's edge gives its outward normal."""
+    return vectors[..., ::-1] * [1, -1]
+
+
 def noise(seed: int, numbers: Array) -> Array:
     """Uniform numbers in (−1, 1) that depend only on the seed and on each of the `numbers`."""
     start = _scrambled(np.array([seed % 2**64], dtype=np.uint64))

@@ -55,8 +55,8 @@ def make_batch(domain: Domain, group: Group, model: Model, method: MethodSetting
 def make_element(domain: Domain, group: Group, method: MethodSettings) -> Element:
     """The scheme's element on a group's cells, or on just the first if they are congruent."""
     half_edges = group.half_edges[:1] if group.congruent else group.half_edges
-    points, walls = domain.mesh.connectivity[half_edges], domain.walls[half_edges]
-    cells, frames = Polygons(domain.mesh.points[points]), domain.frames[points]
+    points = domain.mesh.connectivity[half_edges]
+    cells, frames, walls = Polygons(domain.mesh.points[points]), group.frames, group.walls
     if method.scheme == "paper":
         return PaperElement(cells, frames, walls, domain.vertex_sizes[points], method.stabilisation)
     return ImprovedElement(cells, frames, walls, group.patches)

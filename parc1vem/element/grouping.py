@@ -1,11 +1,11 @@
 """Sorts the cells of a domain into batches that can be treated alike."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parc1vem.arrays import Array
+from parc1vem.arrays import Array, turned_right
 from parc1vem.element.singular import Patches
 from parc1vem.mesh.domain import Domain
 from parc1vem.mesh.polygons import groups_by_size
@@ -28,7 +28,9 @@ class Group:
         half_edges: (c, k).
         nodes: those of the vertices, then those of the m singular corners, (c, k + m).
         patches: describes the corners, if m > 0.
-        congruent: all are translates of the first, with the same scaling and wall conditions.
+        frames, walls: those of the domain, (c, k, 2, 2) and (c, k), or the same for all cells, with c = 1.
+        congruent: all are translates of the first, and one element serves them.
+        fixed: the unknowns (c, d) that this element has and a wall takes away.
         curved: the cells have an edge on a curved wall.
     """
 
@@ -36,12 +38,27 @@ class Group:
     half_edges: Array
     nodes: Array
     patches: Patches | None
+    frames: Array
+    walls: Array
     congruent: bool
+    fixed: Array
     curved: bool
 
 
-def group_cells(domain: Domain) -> Iterator[Group]:
-    """The batches of the domain's cells."""
+def group_cells(domain: Domain, *, advection: bool = False) -> Iterator[Group]:
+    """The batches of the domain's cells.
+
+    A wall along an axis only takes an unknown away, so its cells can share the element of those inside.
+    That fails with `advection`, whose term treats a wall's edges differently.
+    """
+    on_axes = (domain.frames[:, 0, 1] == 0) & (domain.frames[:, 1, 0] == 0)
+    opened = replace(
+        domain,
+        frames=np.where(
+            on_axes[:, None, None], np.eye(2) / domain.vertex_sizes[:, None, None], domain.frames
+        ),
+        walls=domain.walls & advection,
+    )
     patch_counts = np.bincount(domain.corners.cells, minlength=domain.mesh.n_cells)
     for cells, half_edges in groups_by_size(domain.mesh):
         kinds = 2 * patch_counts[cells] + _on_curved_wall(domain, half_edges)
@@ -49,17 +66,31 @@ def group_cells(domain: Domain) -> Iterator[Group]:
             m, curved = divmod(int(kind), 2)
             chosen = np.flatnonzero(kinds == kind)
             classes = (
-                _congruence_classes(domain, half_edges[chosen]) if kind == 0 else np.full(len(chosen), -1)
+                _congruence_classes(opened, half_edges[chosen]) if kind == 0 else np.full(len(chosen), -1)
             )
             for label in np.unique(classes):
                 members = chosen[classes == label]
                 unknowns = 3 * (half_edges.shape[1] + m) * len(members)
                 parts = -(-unknowns // (_GENERAL_BATCH if label < 0 else _SHARED_BATCH))
                 for part in np.array_split(members, min(parts, len(members))):
-                    corners, patches = _patches(domain, cells[part], half_edges.shape[1], m)
-                    vertices = domain.nodes[domain.mesh.connectivity[half_edges[part]]]
-                    nodes = np.concatenate([vertices, domain.first_corner_node + corners], axis=1)
-                    yield Group(cells[part], half_edges[part], nodes, patches, label >= 0, bool(curved))
+                    shared = opened if label >= 0 else None
+                    yield _group(domain, shared, cells[part], half_edges[part], m, bool(curved))
+
+
+def _group(
+    domain: Domain, shared: Domain | None, cells: Array, half_edges: Array, m: int, curved: bool
+) -> Group:
+    """Congruent cells take their element from the first of them in `shared`."""
+    points, k = domain.mesh.connectivity[half_edges], half_edges.shape[1]
+    corners, patches = _patches(domain, cells, k, m)
+    nodes = np.concatenate([domain.nodes[points], domain.first_corner_node + corners], axis=1)
+    frames, walls = domain.frames[points], domain.walls[half_edges]
+    fixed = np.zeros((*nodes.shape, 3), dtype=bool)
+    if shared:
+        fixed[..., 1:] = (frames[:, :, 0] == 0) & (frames[:, :, 1] == 0)
+        frames, walls = shared.frames[points[:1]], shared.walls[half_edges[:1]]
+    fixed = fixed.reshape(len(cells), -1)
+    return Group(cells, half_edges, nodes, patches, frames, walls, shared is not None, fixed, curved)
 
 
 def _on_curved_wall(domain: Domain, half_edges: Array) -> Array:
@@ -68,7 +99,7 @@ def _on_curved_wall(domain: Domain, half_edges: Array) -> Array:
     cell, edge = np.nonzero(domain.walls[half_edges])
     ends = domain.mesh.connectivity[half_edges[cell, [edge, (edge + 1) % half_edges.shape[1]]]]
     along = np.diff(domain.mesh.points[ends], axis=0)[0]
-    normals = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
+    normals = turned_right(along) / np.linalg.norm(along, axis=1, keepdims=True)
     leak = np.einsum("ex,zexy->zey", normals, domain.frames[ends]) * domain.vertex_sizes[ends][..., None]
     curved[cell[np.abs(leak).max(axis=(0, 2), initial=0.0) > 1e-14]] = True
     return curved

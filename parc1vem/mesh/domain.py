@@ -58,7 +58,10 @@ def prepare_domain(mesh: Mesh, boundary: Boundary, *, enrich: bool = True) -> Do
     sizes = _vertex_sizes(mesh, boundary.images)
     frames = np.tile(np.eye(2), (mesh.n_points, 1, 1))
     frames[boundary.vertices] = 0.0
-    frames[boundary.vertices, :, 0] = boundary.tangents
+    # On a wall along an axis, the free unknown is the one that it would be inside the domain.
+    axis = np.argmax(np.abs(boundary.tangents), axis=1)
+    backwards = boundary.tangents[np.arange(len(axis)), axis] < 0
+    frames[boundary.vertices, :, axis] = np.where(backwards[:, None], -boundary.tangents, boundary.tangents)
     frames = frames[boundary.images] / sizes[:, None, None]
     corners = find_corners(mesh, boundary, sizes, enrich=enrich)
     pieces = _pieces(mesh, boundary)

@@ -13,21 +13,58 @@ from parc1vem.parallel.layout import Layout
 class Placement:
     """Where the unknowns of a batch are, given the local numbers of its nodes (c, d / 3).
 
+    Those that are `fixed` (c, d) read as zero, and what is computed for them is dropped.
+
     Attributes:
-        window: the range of local unknowns that the batch touches. It is short, as cells are sorted.
-        unknowns: positions within the window, (d, c).
         blocks: the global numbers of the nodes, (c, d / 3).
         inner_blocks: the local numbers for the leading cells that have only owned nodes.
     """
 
-    def __init__(self, layout: Layout, nodes: Array) -> None:
+    def __init__(self, layout: Layout, nodes: Array, fixed: Array) -> None:
         self.blocks = np.ascontiguousarray(layout.global_numbers[nodes], dtype=PETSc.IntType)
         inner = np.argmax(np.append(nodes.max(axis=1), layout.n_owned) >= layout.n_owned)
         self.inner_blocks = np.ascontiguousarray(nodes[:inner], dtype=PETSc.IntType)
-        first = int(nodes.min())
-        self.window = slice(3 * first, 3 * int(nodes.max()) + 3)
-        unknowns = 3 * (nodes.T - first)[:, None] + np.arange(3)[:, None]
-        self.unknowns = np.ascontiguousarray(unknowns.reshape(-1, len(nodes)))
+        self._unknowns = np.ascontiguousarray(3 * nodes.T[:, None] + np.arange(3)[:, None]).reshape(
+            fixed.T.shape
+        )
+        self._fixed_cells, self._fixed_unknowns = np.nonzero(fixed)
+        self._fixed_entries = np.flatnonzero(fixed.T)
+        # PETSc's star forest adds twice as fast as NumPy's bincount.
+        roots = np.zeros((fixed.size, 2), dtype=PETSc.IntType)
+        roots[:, 1] = self._unknowns.ravel()
+        self._forest = PETSc.SF().create(PETSc.COMM_SELF)
+        self._forest.setGraph(3 * len(layout.global_numbers), None, roots)
+
+    def gather(self, local: Array) -> Array:
+        """The batch's unknowns (d, c), from those of all local nodes."""
+        values = local.take(self._unknowns, mode="wrap")  # the fastest mode
+        values.put(self._fixed_entries, 0.0)
+        return values
+
+    def add_vectors(self, values: Array, local: Array) -> None:
+        """Add element vectors (d, c), which may be changed, to the entries of all local nodes."""
+        values = np.ascontiguousarray(values)
+        values.put(self._fixed_entries, 0.0)
+        self._forest.reduceBegin(MPI.DOUBLE, values, local, MPI.SUM)
+        self._forest.reduceEnd(MPI.DOUBLE, values, local, MPI.SUM)
+
+    def add_matrices(self, values: Array, matrix: PETSc.Mat) -> None:
+        """Add element matrices (c or 1, d, d), which may be changed. The caller assembles the matrix."""
+        blocks, inner = self.blocks, self.inner_blocks
+        values = np.ascontiguousarray(values if len(values) > 1 else values.repeat(len(blocks), axis=0))
+        values[self._fixed_cells, self._fixed_unknowns] = values[
+            self._fixed_cells, :, self._fixed_unknowns
+        ] = 0
+        values, split = values.reshape(len(blocks), -1), len(inner)
+        if split:
+            # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
+            matrix.getDiagonalBlock().setValuesBlockedRCV(inner, inner, values[:split], PETSc.InsertMode.ADD)
+        if split < len(blocks):
+            matrix.setValuesBlockedRCV(blocks[split:], blocks[split:], values[split:], PETSc.InsertMode.ADD)
+
+    def destroy(self) -> None:
+        """Free the PETSc object."""
+        self._forest.destroy()
 
 
 class Assembler:
@@ -64,30 +101,13 @@ class Assembler:
         self._ghosted.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
         return self.local_unknowns
 
-    @staticmethod
-    def gather(local: Array, placement: Placement) -> Array:
-        """The unknowns of a batch, (d, c)."""
-        return local[placement.window].take(placement.unknowns, mode="wrap")  # which checks no bounds
-
     def sum_vectors(self, parts: Iterable[tuple[Placement, Array]], owned: Array) -> None:
         """Add up element vectors (d, c), and put this rank's entries into `owned`."""
         self._sums[:] = 0.0
         for placement, values in parts:
-            self._sums[placement.window] += np.bincount(placement.unknowns.ravel(), values.ravel())
+            placement.add_vectors(values, self._sums)
         self._ghosted_sums.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         owned[:] = self._sums[: len(owned)]
-
-    @staticmethod
-    def add_matrices(matrix: PETSc.Mat, placement: Placement, values: Array) -> None:
-        """Add element matrices (c or 1, d, d). The caller assembles the matrix after the last batch."""
-        blocks, inner = placement.blocks, placement.inner_blocks
-        values = np.ascontiguousarray(np.broadcast_to(values, (len(blocks), *values.shape[1:])))
-        values, split = values.reshape(len(blocks), -1), len(inner)
-        if split:
-            # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
-            matrix.getDiagonalBlock().setValuesBlockedRCV(inner, inner, values[:split], PETSc.InsertMode.ADD)
-        if split < len(blocks):
-            matrix.setValuesBlockedRCV(blocks[split:], blocks[split:], values[split:], PETSc.InsertMode.ADD)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""

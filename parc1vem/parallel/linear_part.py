@@ -70,7 +70,7 @@ class AssembledPart(LinearPart):
 
     def add_batch(self, placement: Placement, element: Element) -> None:
         if self._bending is not None:
-            self._assembler.add_matrices(self._bending, placement, element.bending)
+            placement.add_matrices(element.bending, self._bending)
 
     def complete(self, fixed: Array) -> None:
         if self._bending is not None:
@@ -133,7 +133,7 @@ class CellwisePart(LinearPart):
 
     def add_to_batch_residual(self, number: int, u: Array, residual: Array) -> None:
         placement, mass, bending = self._batches[number]
-        residual += mass @ self._assembler.gather(self._rate, placement)
+        residual += mass @ placement.gather(self._rate)
         if self._factor:
             residual += bending @ u
 

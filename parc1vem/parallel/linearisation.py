@@ -25,7 +25,7 @@ class Linearisation:
         local = assembler.with_ghosts(v.array_r)
         with np.errstate(all="ignore"):
             assembler.sum_vectors(
-                ((place, times(parts, assembler.gather(local, place))) for place, parts in self.batches),
+                ((place, times(parts, place.gather(local))) for place, parts in self.batches),
                 result.array,
             )
         self.linear.add_to_product(self.shift, v, result)
@@ -35,5 +35,5 @@ class Linearisation:
         matrix.zeroEntries()
         with np.errstate(all="ignore"):
             for placement, parts in self.batches:
-                self.assembler.add_matrices(matrix, placement, total(parts))
+                placement.add_matrices(total(parts), matrix)
         self.linear.add_to_jacobian(self.shift, matrix)

@@ -47,9 +47,9 @@ class System:
         self.failure: Exception | None = None
         self.assembler = assembler = Assembler(comm, layout)
         self._work, self._product = assembler.vector(), assembler.vector()
-        groups = list(group_cells(layout.domain))
+        groups = list(group_cells(layout.domain, advection=model.has_velocity))
         local_numbers = layout.local_numbering()
-        placements = [Placement(layout, local_numbers(group.nodes)) for group in groups]
+        placements = [Placement(layout, local_numbers(group.nodes), group.fixed) for group in groups]
         self.mass = assembler.matrix(placements)
 
         congruent, cells = self.total(
@@ -61,7 +61,7 @@ class System:
         self.batches: list[tuple[Placement, Batch]] = []
         for placement, group in zip(placements, groups, strict=True):
             batch, element = make_batch(layout.domain, group, model, method)
-            assembler.add_matrices(self.mass, placement, element.mass)
+            placement.add_matrices(element.mass, self.mass)
             self._linear.add_batch(placement, element)
             self.batches.append((placement, batch))
         self.mass.assemble()
@@ -74,7 +74,7 @@ class System:
     def on_batches(self, u: Array) -> Iterator[tuple[Batch, Array]]:
         """Each batch with its unknowns (d, c). The call is collective; the iteration is not."""
         local = self.assembler.with_ghosts(u)
-        return ((batch, self.assembler.gather(local, placement)) for placement, batch in self.batches)
+        return ((batch, placement.gather(local)) for placement, batch in self.batches)
 
     def residual(self, t: float, u: PETSc.Vec, rate: Array, result: PETSc.Vec) -> None:
         """Put M rate + R(t, u) into `result`."""
@@ -140,6 +140,8 @@ class System:
         """Free the PETSc objects."""
         for used in (self.mass, self._linear, self._work, self._product, self.assembler):
             used.destroy()
+        for placement, _ in self.batches:
+            placement.destroy()
 
     def _reduce(self, values: tuple[Any, ...], operation: MPI.Op) -> Array:
         result = np.array(values, dtype=np.float64)

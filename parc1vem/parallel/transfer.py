@@ -72,11 +72,10 @@ class Transfer:
     def from_cartesian(self, rows: Array) -> Array:
         """The state with these values and gradients at the owned nodes, as far as the walls allow."""
         state = rows.copy()
-        # The columns of a frame are orthogonal, and either zero or as long as the first.
-        squares = np.sum(self._frames[:, :, :1] ** 2, axis=1)
-        state[:, 1:] = np.einsum("nxj,nx->nj", self._frames, rows[:, 1:]) / np.where(
-            squares > 0, squares, 1.0
-        )
+        # The columns of a frame are orthogonal, and may be zero.
+        squares = np.sum(self._frames**2, axis=1)
+        squares[squares == 0] = 1.0
+        state[:, 1:] = np.einsum("nxj,nx->nj", self._frames, rows[:, 1:]) / squares
         return state.ravel()
 
     def at_local_points(self, state: Array) -> Array:

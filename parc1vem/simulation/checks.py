@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parc1vem.arrays import Array
+from parc1vem.arrays import Array, turned_right
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import next_half_edges
 from parc1vem.model import Function, Model
@@ -80,7 +80,7 @@ def _check_velocity(problem: Problem, velocity: tuple[Function, Function], t: fl
     tails = domain.mesh.points[domain.mesh.connectivity]
     heads = tails[next_half_edges(domain.mesh)]
     middles, edges = (tails + heads) / 2, heads - tails
-    normals = edges[:, ::-1] * [1, -1] / np.linalg.norm(edges, axis=1, keepdims=True)
+    normals = turned_right(edges) / np.linalg.norm(edges, axis=1, keepdims=True)
 
     def at(points: Array) -> Array:
         return np.column_stack([component(x=points[:, 0], y=points[:, 1], t=t) for component in velocity])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parc1vem.arrays import Array, noise
+from parc1vem.arrays import Array, noise, turned_right
 from parc1vem.case import InitialSettings
 from parc1vem.errors import InputError
 from parc1vem.mesh.periodic import periodic_images
@@ -94,7 +94,7 @@ def _vertex_rows(mesh: Mesh, values: Array) -> Array:
     values = np.bincount(images, values)[images] / np.bincount(images)[images]
     tails, heads = mesh.connectivity, mesh.connectivity[next_half_edges(mesh)]
     cells, edges = half_edge_cells(mesh), mesh.points[heads] - mesh.points[tails]
-    fluxes = (values[tails] + values[heads])[:, None] / 2 * edges[:, ::-1] * [1, -1]
+    fluxes = (values[tails] + values[heads])[:, None] / 2 * turned_right(edges)
     integrals = np.add.reduceat(fluxes, mesh.offsets[:-1])[cells]
     nodes = images[tails]
     sums = np.column_stack([np.bincount(nodes, component) for component in integrals.T])

@@ -7,7 +7,7 @@ either that crosses itself, or a doubly covered region has a corner at one of it
 
 import numpy as np
 
-from parc1vem.arrays import Array, cross
+from parc1vem.arrays import Array, cross, turned_right
 from parc1vem.errors import InputError
 from parc1vem.mesh.cleaning.draft import Draft
 from parc1vem.mesh.cleaning.search import BATCH, cells_near, meeting_boxes, rings
@@ -81,7 +81,7 @@ def _covering(draft: Draft, depths: Array) -> tuple[int, int, Array] | None:
     starts, ends = draft.segments(draft.outline)
     edge_lengths = draft.edge_lengths[draft.outline, None]
     directions = (ends - starts) / edge_lengths
-    inwards = directions[:, ::-1] * [-1, 1] * depths[:, None]
+    inwards = -turned_right(directions) * depths[:, None]
     # Odd factors keep the probes off the edges of regular meshes.
     along = directions * np.minimum(0.3719 * edge_lengths, 17.31 * depths[:, None])
     probes = np.concatenate([starts + along + inwards, ends - along + inwards])

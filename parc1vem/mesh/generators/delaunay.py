@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from parc1vem.arrays import Array, cross, offsets_from
+from parc1vem.arrays import Array, cross, offsets_from, turned_right
 from parc1vem.mesh.polygons import Mesh
 
 
@@ -22,7 +22,7 @@ def circumcentres(corners: Array) -> Array:
     a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
     chord = (a * a).sum(axis=1)[:, None] * b - (b * b).sum(axis=1)[:, None] * a
     twice_area = cross(a, b)
-    return corners[:, 0] + chord[:, ::-1] * [0.5, -0.5] / np.where(twice_area, twice_area, 1e-30)[:, None]
+    return corners[:, 0] + turned_right(chord) / 2 / np.where(twice_area, twice_area, 1e-30)[:, None]
 
 
 def voronoi_cells(seeds: Array, others: Array) -> Mesh:
