@@ -122,7 +122,7 @@ class VariableDiffusion(ImprovedDiffusion):
             by_mobility += potential[1 + i] * gradient.entries
 
         slopes = self._sampler.moment_derivative(self._moments, self._curvature(u=values))
-        d_potential = np.einsum("rmc,mdc->rdc", self._fit.entries, slopes)
+        d_potential = np.array([np.einsum("mc,mdc->dc", row, slopes) for row in self._fit.entries])
         d_potential -= self._model.kappa * self._laplacian.entries
         d_mobility = self._sampler.moment_derivative(self._moments, self._mobility_slope(values))
         on_edges = -self._mobility_slope(traces) * (self._edge_linears @ potential)

@@ -37,8 +37,7 @@ class Sampler:
         if moments.shared:
             products = moments.stack[0, :, None, :] * self.trials.stack[0].T
             return (products.reshape(-1, len(slopes)) @ slopes).reshape(*products.shape[:2], -1)
-        by_monomial = np.einsum("rqc,qmc->rmc", moments.entries * slopes, self.basis.entries)
-        return np.einsum("rmc,mdc->rdc", by_monomial, self.projection.entries)
+        return np.array([self.trials.transposed_times(row * slopes) for row in moments.entries])
 
     def positions(self, points: Array) -> dict[str, Array]:
         """x and y, each (p, c), of `points` (c or 1, p, 2) given from the centroids."""
