@@ -12,7 +12,7 @@ from parc1vem.arrays import Array, ranges
 from parc1vem.mesh.polygons import Mesh, half_edge_cells, next_half_edges
 
 # The most half-edges, and crossings of an edge with a pixel row, that are handled at once.
-_BATCH = 1 << 17
+_BATCH = 1 << 14
 _SUBPIXELS = 1024
 _MOST_SLENDER = 16
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import cell_areas, cell_sizes
-from parc1vem.parallel.collective import on_all
 from parc1vem.parallel.system import System
 
 
@@ -87,14 +86,13 @@ class Measures:
         The length is the area over the length of all interfaces, which is ∫|∇u| / (max − min).
         """
         system = self._system
-        batches = system.on_batches(u)
-        energy = on_all(
-            system.comm, lambda: sum(batch.diffusion.energy(unknowns) for batch, unknowns in batches)
-        )
+        energy = system.local_energy(u)
         local = system.assembler.local_unknowns.reshape(-1, 3)
         slopes = np.sqrt(local[:, 1] ** 2 + local[:, 2] ** 2)
         totals = system.total(system.mass_weights @ u, energy, slopes @ self._slope_weights)
         mass, energy, variation = map(float, totals)
+        if math.isnan(energy):
+            system.raise_failure()
         least, greatest = self.extremes(self.vertex_values(u))
         length = self.area * (greatest - least) / variation if variation > 0 else math.nan
         return {"mass": mass, "energy": energy, "min": least, "max": greatest, "length": length}

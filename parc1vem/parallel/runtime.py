@@ -135,7 +135,7 @@ def _library_of(module: str) -> str | None:
         address = ctypes.cast(ctypes.CDLL(sys.modules[module].__file__).MPI_Init, ctypes.c_void_p).value or 0
         with open("/proc/self/maps") as maps:
             for line in maps:
-                span = re.match(r"(\w+)-(\w+) .*? (/.*)", line)
+                span = " r-x" in line and re.match(r"(\w+)-(\w+) .*? (/.*)", line)
                 if span and int(span[1], 16) <= address < int(span[2], 16):
                     return span[3]
     except (AttributeError, OSError):

@@ -1,5 +1,6 @@
 """The equation after discretisation in space: M du/dt + R(t, u) = 0, spread over ranks."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from parc1vem.element.grouping import group_cells
 from parc1vem.errors import SolverError
 from parc1vem.model import Model
 from parc1vem.parallel.assembly import Assembler, Placement
+from parc1vem.parallel.collective import raise_together
 from parc1vem.parallel.layout import Layout
 from parc1vem.parallel.linear_part import AssembledPart, CellwisePart
 from parc1vem.parallel.linearisation import Linearisation
@@ -30,6 +32,7 @@ class System:
     """The mass matrix, and the batches that compute the rest.
 
     A state is a NumPy array of this rank's owned unknowns, three to a node. Every method is collective.
+    If a user's function raises, NaN is computed in its place, so that all ranks reach `raise_failure`.
 
     Attributes:
         mass: M. Unknowns that a wall condition fixes at zero have only a diagonal entry.
@@ -37,14 +40,12 @@ class System:
         is_vertex: whether each owned node is a vertex, and not a singular corner.
         mass_weights: the integral of each owned basis function.
         counts: the work done so far, to which the solver adds its own.
-        failure: an exception from a user's function on this rank. It is kept, and NaN computed in its
-            place, so that all ranks leave the solver together before it is raised.
     """
 
     def __init__(self, comm: MPI.Comm, layout: Layout, model: Model, method: MethodSettings) -> None:
         self.comm, self.layout, self.model = comm, layout, model
         self.counts: Counter[str] = Counter()
-        self.failure: Exception | None = None
+        self._failure: Exception | None = None
         self.assembler = assembler = Assembler(comm, layout)
         self._work, self._product = assembler.vector(), assembler.vector()
         groups = list(group_cells(layout.domain, advection=model.has_velocity))
@@ -104,6 +105,16 @@ class System:
                 batches.append((self.batches[number][0], parts + self._linear.batch_jacobian(number, shift)))
         return Linearisation(self.assembler, self._linear, shift, batches)
 
+    def local_energy(self, u: Array) -> float:
+        """The energy on this rank's cells."""
+        parts = [self._guarded(batch.diffusion.energy, unknowns) for batch, unknowns in self.on_batches(u)]
+        return sum(math.nan if part is None else part for part in parts)
+
+    def raise_failure(self) -> None:
+        """If a user's function has raised an exception on any rank, raise it on all."""
+        failure, self._failure = self._failure, None
+        raise_together(self.comm, failure)
+
     def times_mass(self, u: Array) -> Array:
         """M u."""
         self._work.array[:] = u
@@ -149,11 +160,11 @@ class System:
         self.counts["reductions"] += 1
         return result
 
-    def _guarded(self, compute: Callable[[float, Array], T], t: float, unknowns: Array) -> T | None:
+    def _guarded(self, compute: Callable[..., T], *arguments: float | Array) -> T | None:
         try:
-            return compute(t, unknowns)
+            return compute(*arguments)
         except Exception as failure:
-            self.failure = self.failure or failure
+            self._failure = self._failure or failure
             return None
 
     def _regularise_mass(self) -> Array:

@@ -57,8 +57,9 @@ class ConvergenceTest:
         self._residual, self._least, self._update = residual, min(self._least, residual), update
         at_round_off = residual <= self.round_off
         if not self.relative_residual:
-            # The residual is mostly short waves; the updates tell how fast the long ones converge.
-            rate = max(rate, min(update_rate, 1.0) / 2)
+            # The residual is mostly short waves; the updates tell how fast the long ones converge. Until
+            # there are two, no more is assumed of those than the linear solve was asked for.
+            rate = max(rate, min(update_rate, 1.0) / 2 if update_rate else _FIRST_LINEAR)
         error = update * rate / (1 - rate) if rate < 0.8 else 4 * update
         if residual <= self._target or (error <= self._error and (rate < 0.8 or at_round_off)):
             return True

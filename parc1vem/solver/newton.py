@@ -8,7 +8,6 @@ from petsc4py import PETSc
 
 from parc1vem.arrays import Array
 from parc1vem.case import SolverSettings
-from parc1vem.parallel.collective import raise_together
 from parc1vem.parallel.measures import Measures
 from parc1vem.parallel.system import System
 from parc1vem.solver.convergence import ConvergenceTest
@@ -22,6 +21,8 @@ _MOST_RETREATS = 8
 _ROUND_OFF = 1e-14
 _PLAIN_LINEAR = 1e-5
 _DEFAULTS = {"snes_linesearch_type": "basic", "snes_max_it": 30, "ksp_gmres_restart": 100}
+# These may ask more of the Jacobian than products.
+_MATRIX_OPTIONS = ("ksp_type", "ksp_diagonal_scale", "ksp_view_mat", "ksp_view_pmat")
 _SNES_OPTIONS = (
     "snes_type",
     "snes_rtol",
@@ -72,7 +73,8 @@ class Newton:
         self.linear = LinearSolver(snes.getKSP(), system, settings.linear)
         # Whoever configures SNES gets plain SNES: its own test, and a new matrix whenever it asks.
         self._plain = user_set(*_SNES_OPTIONS)
-        self._jacobian = Jacobian(system, always_assembled=self._plain or self.linear.always_rebuild)
+        assembled = self._plain or self.linear.always_rebuild or user_set(*_MATRIX_OPTIONS)
+        self._jacobian = Jacobian(system, always_assembled=assembled)
         snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
         snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
         # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
@@ -104,8 +106,7 @@ class Newton:
             # After a NaN in the line search SNES can claim convergence by itself, so its word is not enough.
             if reason > 0 and (math.isfinite(self._residual.norm()) if self._plain else self._accepted):
                 return self._with_right_mass()
-            failure, self._system.failure = self._system.failure, None
-            raise_together(self._system.comm, failure)
+            self._system.raise_failure()
             if reason == _Reason.DIVERGED_LINEAR_SOLVE:
                 recoveries += 1
                 if not self.linear.recover(again=recoveries > 1):
@@ -122,7 +123,7 @@ class Newton:
         """du/dt = −M⁻¹ R(t, u)."""
         self._u.array[:] = u
         self._system.residual(t, self._u, np.zeros_like(u), self._residual)
-        raise_together(self._system.comm, self._system.failure)
+        self._system.raise_failure()
         if not math.isfinite(self._residual.norm()):
             raise StageFailure("the equation gave NaN or infinity", not_finite=True)
         rate = self._system.divide_by_mass(-self._residual.array_r)
@@ -170,7 +171,9 @@ class Newton:
 
     def _inertia(self) -> float:
         """The norm of the term M du/dt at the present iterate, with M lumped."""
-        term = self._measures.vertex_values(self._system.mass_weights * (self._u.array_r - self._anchor))
+        at_vertices = self._measures.vertex_values
+        term = at_vertices(self._u.array_r) - at_vertices(self._anchor)
+        term *= at_vertices(self._system.mass_weights)
         return self._shift * math.sqrt(self._system.total(term @ term)[0])
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:

@@ -30,8 +30,8 @@ class Preconditioner:
 
 
 def direct_solvers() -> list[str]:
-    """The parallel sparse direct solvers of this PETSc build, best first."""
-    return [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
+    """The parallel sparse direct solvers of this PETSc build. SuperLU_DIST takes no block matrix."""
+    return ["mumps"] if PETSc.Sys.hasExternalPackage("mumps") else []
 
 
 def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Preconditioner]:
@@ -48,16 +48,14 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
     if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or not packages):
         direct = Preconditioner("lu", {"pc_type": "lu"}, native_cost)
     elif packages:
-        options: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_solver_type": packages[0]}
-        if packages[0] == "mumps":
-            options["mat_mumps_icntl_14"] = 50  # room for pivoting
-        direct = Preconditioner(packages[0], options, max(8, 0.05 * unknowns**0.5))
+        # Control 14 leaves room for pivoting.
+        options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
+        direct = Preconditioner("mumps", options, max(8, 0.05 * unknowns**0.5))
     if choice != "direct":
         return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
     if direct is None:
         raise InputError(
-            'solver.linear = "direct" needs MUMPS or SuperLU_DIST on more than one rank, and this PETSc '
-            'has neither. Use "auto".'
+            'solver.linear = "direct" needs MUMPS on more than one rank, and this PETSc lacks it. Use "auto".'
         )
     return [direct]
 

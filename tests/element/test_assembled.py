@@ -5,6 +5,7 @@ import pytest
 from systems import DISC, L_SHAPE, problem, public_meshes, residual
 
 import parc1vem
+from parc1vem.element import grouping
 
 MESHES = {
     "congruent squares": {"kind": "quad", "n": 26},
@@ -50,6 +51,45 @@ def test_jacobian_agrees_with_finite_differences(mesh, case):
     for multiply in (matrix.mult, jacobian.multiply):
         multiply(vector, product)
         np.testing.assert_allclose(product.array, differences, atol=1e-7 * np.abs(differences).max())
+
+
+def grid(kind):
+    if kind == "periodic":
+        return parc1vem.generate_mesh(kind="quad", n=12, periodic=["x"])
+    mesh = parc1vem.generate_mesh(kind="quad", n=12, **({"outline": L_SHAPE} if kind == "L" else {}))
+    points, cells = mesh.points, mesh.connectivity.reshape(-1, 4)
+    if kind == "triangles":
+        cells = np.vstack([cells[:, :3], cells[:, [0, 2, 3]]])
+    turn = {"turned": [[0.8, 0.6], [-0.6, 0.8]], "mirrored": [[-2, 0], [0, 1]]}.get(kind, np.eye(2))
+    return parc1vem.make_mesh(points @ turn, cells)
+
+
+GRIDS = ["squares", "periodic", "L", "triangles", "turned", "mirrored"]
+SHARING = CASES | {"no velocity": {"model": {key: FULL[key] for key in FULL if key != "velocity"}}}
+
+
+@pytest.mark.parametrize(
+    ("kind", "case"), [(k, c) for k in GRIDS for c in SHARING if (k, c) != ("L", "paper")]
+)
+def test_sharing_an_element_changes_nothing(monkeypatch, kind, case):
+    results = []
+    for least in (2, 10**9):
+        monkeypatch.setattr(grouping, "_LEAST_SHARED", least)
+        built = problem(grid(kind), **SHARING[case])
+        system, u = built.system, random_state(built, 5)
+        sharing = [
+            batch for _, batch in system.batches if batch.sampler.basis.shared and len(batch.cells) > 1
+        ]
+        assert bool(sharing) == (least == 2)
+        matrix, (state, product) = system.mass.duplicate(), system.mass.createVecs()
+        state.array[:] = u
+        jacobian = system.linearise(0.3, state, 37.0)
+        jacobian.assemble(matrix)
+        jacobian.multiply(state, product)
+        entries = matrix.convert("aij").getValuesCSR()[2]
+        results.append((residual(system, 0.3, u, u), product.array, entries, system.local_energy(u)))
+    for shared, separate in zip(*results, strict=True):
+        np.testing.assert_allclose(shared, separate, rtol=0, atol=1e-10 * np.abs(separate).max())
 
 
 @pytest.mark.parametrize("mesh", MESHES)

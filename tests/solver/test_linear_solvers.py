@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import parc1vem
+from parc1vem.solver.preconditioners import direct_solvers
 
 # The mesh is fine for the interface, so the steps are stiff enough to make each factorisation unstable.
 STIFF = """
@@ -51,14 +52,18 @@ def test_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks, linea
     assert_matches(parc1vem.load(tmp_path / "out"), reference)
 
 
-def test_without_a_parallel_direct_solver_or_a_graph_partitioner(tmp_path, reference):
+@pytest.mark.parametrize("packages", [True, False], ids=["as built", "no direct solver or partitioner"])
+def test_climbing_to_the_last_preconditioner(tmp_path, reference, packages):
     (tmp_path / "case.toml").write_text(STIFF)
     launching.python(
-        """
+        f"""
         import parc1vem.simulation
         from parc1vem.parallel import partition
-        from parc1vem.solver import preconditioners
-        preconditioners.direct_solvers = partition.graph_partitioners = list
+        from parc1vem.solver import linear, preconditioners
+        if not {packages}:
+            preconditioners.direct_solvers = partition.graph_partitioners = list
+        # On so small a mesh the third rung is nearly complete, and would never be left.
+        linear.ladder = lambda *arguments: [preconditioners.ladder(*arguments)[i] for i in (0, 1, 3)]
         with parc1vem.Simulation("case.toml", directory="out") as simulation:
             simulation.run()
         """,
@@ -66,7 +71,8 @@ def test_without_a_parallel_direct_solver_or_a_graph_partitioner(tmp_path, refer
         cwd=tmp_path,
     )
     result = parc1vem.load(tmp_path / "out")
-    assert result.summary["counts"]["schwarz_setups"] > 0
+    last = "mumps" if packages and direct_solvers() else "schwarz"
+    assert result.summary["counts"][f"{last}_setups"] > 0
     assert_matches(result, reference)
 
 
@@ -91,6 +97,11 @@ def test_petsc_options_win(tmp_path):
     shown = run(tmp_path, *short, "-ksp_type", "preonly", "-pc_type", "lu", "-ksp_view").stdout
     assert "type: preonly" in shown and "type: lu" in shown
     np.testing.assert_allclose(parc1vem.load(tmp_path / "out").u(-1), first, atol=1e-8)
+
+
+def test_a_krylov_method_may_need_the_transpose(tmp_path, reference):
+    run(tmp_path, "--set", "time.end=0.02", "-ksp_type", "bicg")
+    assert np.std(parc1vem.load(tmp_path / "out").u(-1) - reference.u(1)) < 1e-3
 
 
 @pytest.mark.parametrize("option", ["-ksp_type", "-pc_type", "-snes_type"])
