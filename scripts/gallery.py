@@ -85,8 +85,8 @@ def main() -> None:
         case, kind, scheme = key
         settings = [f"mesh.kind={kind}", f"mesh.n={MESHES[kind]}", f"method.scheme={scheme}", stepping]
         if case == "spinodal" and not options.fixed_steps:
-            # At the paper's last time, t = 5, a few droplets are usually left.
-            settings.append("time.end=40")
+            # At the paper's last time, t = 5, a few droplets are left.
+            settings.append("time.end=200")
         return run(options.output / f"{case}-{kind}-{scheme}{suffix}", case, settings)
 
     with ThreadPoolExecutor(options.jobs) as pool:

@@ -41,7 +41,7 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         options = _on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
         return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
 
-    incomplete = [ilu(1, 1, 14, 5), ilu(4, 2, 18, 8), ilu(12, 6, 25, 20 + unknowns**0.5 / 30)]
+    incomplete = [ilu(1, 2, 14, 5), ilu(4, 2, 18, 8), ilu(12, 6, 25, 20 + unknowns**0.5 / 30)]
     native_cost = 0.6 * (unknowns / ranks) ** 0.5
     schwarz = Preconditioner("schwarz", _on_subdomains(ranks, 4, {"pc_type": "lu"}), native_cost)
     packages, direct = direct_solvers(), None

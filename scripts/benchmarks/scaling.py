@@ -26,6 +26,8 @@ from scaling_report import report
 CELL = 2.0
 # At the small step an incomplete factorisation is nearly exact. The large one is typical of late coarsening.
 STEPS = {"small": 0.5, "large": 1000.0}
+# Enough steps to pay for a few preconditioners, as in a real run.
+COUNTS = {"small": 30, "large": 3}
 RADIUS = "25 + 2 * sin(x / 170) * cos(y / 230)"
 DROPLETS = f"0.5 + 0.2 * tanh(({RADIUS} - hypot(mod(x, 100) - 50, mod(y, 100) - 50)) / 2.236)"
 
@@ -46,8 +48,7 @@ def measure(options: argparse.Namespace, series: str, ranks: int, n: int, step: 
         "initial.u": DROPLETS,
         "time.integrator": "euler",
         "time.step": STEPS[step],
-        "time.end": STEPS[step] * options.steps,
-        "solver.tolerance": 1e-8,
+        "time.end": STEPS[step] * (options.steps or COUNTS[step]),
         "output.times": [],
     }
     oversubscribed = ranks > cores()
@@ -92,7 +93,7 @@ def main() -> None:
         command.add_argument("--n", type=int, nargs="+", default=[500])
         command.add_argument("--mesh", choices=["quad", "triangle", "voronoi"], default="quad")
         command.add_argument("--step", choices=list(STEPS), nargs="+", default=["small"])
-        command.add_argument("--steps", type=int, default=10)
+        command.add_argument("--steps", type=int, help="how many; by default 30 small or 3 large ones")
         command.add_argument("--repeats", type=int, default=1, help="the report takes the fastest")
         command.add_argument("--launcher", default="mpirun", help="without the rank count")
         command.add_argument("--output", type=Path, default=Path("results/scaling"))
