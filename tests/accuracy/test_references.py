@@ -72,3 +72,27 @@ def test_pfhub_1b_to_equilibrium(tmp_path):
     assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 1e-3))
     # One flat interface across the square, with the surface tension √(2κ · 5) · 0.4³ / 6.
     assert history["energy"][-1] == pytest.approx(200 * 20**0.5 * 0.4**3 / 6, rel=0.005)
+
+
+@pytest.mark.slow
+def test_coarsening_from_noise(figures):
+    """The paper's Test 4. The spectral solver takes over once the noise has become a smooth pattern."""
+    with parc1vem.Simulation(
+        "spinodal", method={"scheme": "improved"}, time={"tolerance": 1e-3}
+    ) as simulation:
+        simulation.run(until=0.05)
+        (reference,) = spectral.solve(
+            lambda x, y: simulation.evaluate(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape),
+            size=(1.0, 1.0),
+            n=144,
+            potential=lambda u: (1 - u * u) ** 2 / 4,
+            derivative=lambda u: u * (u * u - 1),
+            kappa=0.01**2,
+            times=[5 - 0.05],
+            step=4e-5,
+        )
+        simulation.run()
+        error, energy = rms(simulation.u() - reference.at(simulation.points())), simulation.state["energy"]
+    figures(error=error, energy=energy, spectral=reference.energy)
+    # An error of 0.03 is an interface that is out of place by about a quarter of a cell.
+    assert error < 0.03 and energy == pytest.approx(reference.energy, rel=0.003)
