@@ -6,6 +6,8 @@ The error is the RMS difference from a run at a tolerance of 1e-6, so it is that
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from mpi4py import MPI
@@ -26,24 +28,28 @@ METHODS = {
 }
 
 
-def new_run(**keys: object) -> Run:
+@contextmanager
+def new_run(**keys: object) -> Iterator[Run]:
     """The problem at its start."""
     case = load_case("pfhub-1b", {"time": {"end": END, **keys}, "output": {"times": []}})
-    return Run(MPI.COMM_SELF, case, None, None, "new")
+    run = Run(MPI.COMM_SELF, case, None, None, "new")
+    try:
+        yield run
+    finally:
+        run.destroy()
 
 
 def own(integrator: str, tolerance: float) -> tuple[np.ndarray, int, float]:
     """The vertex values, the steps and the seconds."""
-    run = new_run(integrator=integrator, tolerance=tolerance)
-    start = time.perf_counter()
-    while run.stepper.time < END:
-        run.stepper.step(END)
-    return run.stepper.u[::3], run.stepper.steps, time.perf_counter() - start
+    with new_run(integrator=integrator, tolerance=tolerance) as run:
+        start = time.perf_counter()
+        while run.stepper.time < END:
+            run.stepper.step(END)
+        return run.stepper.u[::3], run.stepper.steps, time.perf_counter() - start
 
 
-def with_ts(options: dict[str, object], tolerance: float) -> tuple[np.ndarray, int, float]:
+def with_ts(run: Run, options: dict[str, object], tolerance: float) -> tuple[np.ndarray, int, float]:
     """Likewise, with an absolute `tolerance`."""
-    run = new_run()
     system = run.problem.system
     u, matrix = system.assembler.vector(), system.mass.duplicate()
     u.array[:] = run.stepper.u
@@ -83,7 +89,8 @@ def main() -> None:
             show(name, tolerance, own(name, tolerance))
     for name, options in METHODS.items():
         for tolerance in (3e-4, 3e-5):
-            show(name, tolerance, with_ts(options, tolerance))
+            with new_run() as run:
+                show(name, tolerance, with_ts(run, options, tolerance))
 
 
 if __name__ == "__main__":

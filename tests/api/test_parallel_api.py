@@ -125,3 +125,20 @@ def test_starts_do_not_depend_on_the_ranks(tmp_path):
             small(initial={"file": "earlier"})
     """
     on_three_ranks(source, tmp_path)
+
+
+def test_simulations_that_are_never_closed_let_the_program_end_cleanly(tmp_path):
+    """PETSc 3.18 crashes if it is left to free a matrix that is written in Python after Python has gone."""
+    on_three_ranks(
+        """
+        import gc
+
+        for comm in (world, MPI.COMM_SELF):
+            small(comm=comm).step()
+            gc.collect()
+        kept = [small(comm=comm) for comm in (world, MPI.COMM_SELF)]
+        for simulation in kept:
+            simulation.step()
+        """,
+        tmp_path,
+    )
