@@ -16,6 +16,7 @@ from parc1vem.parallel.system import System
 from parc1vem.solver.options import default_options, reason_name, user_set
 from parc1vem.solver.preconditioners import Preconditioner, ladder
 from parc1vem.solver.reuse import Reuse
+from parc1vem.solver.schwarz import SCHWARZ_OPTIONS, LeanSchwarz
 
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
@@ -42,6 +43,7 @@ class LinearSolver:
             self._ladder = self._ladder[-1:]
         self.always_rebuild = self.user_chosen or user_set("ksp_type") and len(self._ladder) == 1
         self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
+        self._lean = not self.user_chosen and not user_set(*SCHWARZ_OPTIONS)
         self._reuse = Reuse()
         self._climbed_at: list[float] = []
         self._configured = False
@@ -106,6 +108,9 @@ class LinearSolver:
             if not self._configured:
                 pc.setType(PETSc.PC.Type.NONE)
                 pc.setFromOptions()
+                if self._lean and pc.getType() == PETSc.PC.Type.ASM:
+                    pc.setType(PETSc.PC.Type.PYTHON)
+                    pc.setPythonContext(LeanSchwarz(matrix, PETSc.Options().getInt("pc_asm_overlap")))
             ksp.setUp()
         self._configured = True
         if self._own_limit:
