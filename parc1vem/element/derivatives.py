@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.element.geometry import transposed
 from parc1vem.element.operators import CellMatrices, Operator
 
 
@@ -34,10 +35,10 @@ class Products:
     def _matrices(self) -> Array | _Combination:
         tests, trials = self.tests.stack, self.trials.stack
         if self.weights is None:
-            return tests.swapaxes(1, 2) @ trials
+            return transposed(tests) @ trials
         if self.tests.shared and self.trials.shared:
             return _Combination(self.weights, tests[0, :, :, None] * trials[0, :, None, :])
-        return (tests * self.weights.T[..., None]).swapaxes(1, 2) @ trials
+        return transposed(tests * self.weights.T[..., None]) @ trials
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parc1vem.arrays import Array, cross
+from parc1vem.arrays import Array, cross, turned_right
 from parc1vem.element.quadrature import gauss_rule, polygon_rule
 
 EDGE_POINTS = 3
@@ -34,7 +34,7 @@ class Polygons:
         self.edges = ahead - relative  # (c, k, 2)
         self.lengths = np.hypot(self.edges[..., 0], self.edges[..., 1])  # (c, k)
         self.tangents = self.edges / self.lengths[..., None]
-        self.normals = np.stack([self.tangents[..., 1], -self.tangents[..., 0]], axis=-1)
+        self.normals = turned_right(self.tangents)
         x, y = relative[..., 0], relative[..., 1]
         squares = (x[:, :, None] - x[:, None]) ** 2 + (y[:, :, None] - y[:, None]) ** 2
         self.diameter = np.sqrt(squares.max(axis=(1, 2)))  # (c,)

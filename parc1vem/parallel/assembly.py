@@ -52,9 +52,8 @@ class Placement:
         """Add element matrices (c or 1, d, d), which may be changed. The caller assembles the matrix."""
         blocks, inner = self.blocks, self.inner_blocks
         values = np.ascontiguousarray(values if len(values) > 1 else values.repeat(len(blocks), axis=0))
-        values[self._fixed_cells, self._fixed_unknowns] = values[
-            self._fixed_cells, :, self._fixed_unknowns
-        ] = 0
+        values[self._fixed_cells, self._fixed_unknowns, :] = 0.0
+        values[self._fixed_cells, :, self._fixed_unknowns] = 0.0
         values, split = values.reshape(len(blocks), -1), len(inner)
         if split:
             # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
