@@ -23,8 +23,10 @@ _NEWTON_SHARE = 0.6
 # As fractions of the size of u: a spread that is none, a Newton update that is round-off, and a local error
 # that may be round-off.
 _UNIFORM, _ROUND_OFF, _NOISE = 1e-14, 1e-13, 1e-11
+# No state counts as smaller than this. Far below it squares underflow, and every norm is zero or noise.
+_LEAST_SIZE = 1e-100
 _MOST_RETRIES = 25
-_LEAST_FORCED_STEPS = 25
+_LEAST_FORCED_STEPS, _FORCED_GROWTH = 25, 1.5
 _SHORTEST_RELATIVE_STEP = 1e-12
 
 
@@ -51,7 +53,7 @@ class Stepper:
             self.control = FixedSteps(case.time.step)
             test.relative_residual = test.relative_residual or _RESIDUAL[case.method.scheme]
         else:
-            self.control = AdaptiveSteps(time_scale, _longest_step(case), kind.growth, time_scale)
+            self.control = AdaptiveSteps(time_scale, *_step_limits(case, kind.growth), time_scale)
         if test.relative_residual:
             test.patience = 20
         self.newton = Newton(system, measures, case.solver, test, timers)
@@ -72,7 +74,7 @@ class Stepper:
     def step(self, target: float) -> None:
         """Take one step towards `target`, and not past it. If this raises, the state is unchanged."""
         spread, size = self._measures.spread(self.u)
-        self._set_newton_tolerance(spread, size)
+        self._set_newton_tolerance(spread, max(size, _LEAST_SIZE))
         uniform, least_scale = spread <= _UNIFORM * size, spread / 10
         failure, failed_at = StageFailure("the step became too short to advance the time"), self.time
         for _ in range(_MOST_RETRIES + 1):
@@ -138,8 +140,8 @@ class Stepper:
         u = attempt.memory.states[0]
         spread, size = self._measures.spread(u)
         scale = max(spread, least_scale, self._measures.rms(u - self.u) if self._forced else 0.0)
-        allowed = self._settings.tolerance * scale + _NOISE * size
-        return self._measures.rms(attempt.error) / allowed if allowed else 0.0, scale
+        allowed = self._settings.tolerance * scale + _NOISE * max(size, _LEAST_SIZE)
+        return self._measures.rms(attempt.error) / allowed, scale
 
     def _set_newton_tolerance(self, spread: float, size: float) -> None:
         test = self._test
@@ -153,7 +155,12 @@ class Stepper:
         test.error = test.relative_error * spread + _NOISE / 2 * size
 
 
-def _longest_step(case: Case) -> float:
-    """The error estimate cannot see a pulse in the forcing that falls between its stages."""
-    varying = any("t" in function.variables for function in (case.model.source, *case.model.velocity))
-    return case.time.max_step or (case.time.end / _LEAST_FORCED_STEPS if varying else math.inf)
+def _step_limits(case: Case, growth: float) -> tuple[float, float]:
+    """The longest step, and the largest factor from one to the next.
+
+    The error estimate cannot see a pulse in the forcing that falls between its stages. Within a pulse it
+    changes sign, and so can be small by chance.
+    """
+    if any("t" in function.variables for function in (case.model.source, *case.model.velocity)):
+        return case.time.max_step or case.time.end / _LEAST_FORCED_STEPS, min(growth, _FORCED_GROWTH)
+    return case.time.max_step or math.inf, growth

@@ -154,6 +154,17 @@ def test_a_zero_state_with_a_source_in_space_starts(integrator):
     np.testing.assert_allclose(u, reference, atol=1e-3)
 
 
-def test_a_pulse_in_the_source_is_not_stepped_over():
-    u, _ = solve({"mesh": {"n": 1}, "model": {"source": "exp(-((t - 0.73) / 0.01)**2)"}}, end=1.0)
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_pulse_in_the_source_is_not_stepped_over(n):
+    """On its way up, u passes through values whose squares underflow."""
+    model = {"gamma": 1, "source": "exp(-((t - 0.73) / 0.01)**2)"}
+    u, summary = solve({"mesh": {"n": n}, "model": model}, end=1.0, max_steps=1000)
+    assert summary["stop_reason"] == "end"
     assert u == pytest.approx(0.01 * np.pi**0.5, rel=1e-3)
+
+
+def test_an_error_estimate_that_is_small_by_chance_is_not_trusted():
+    for width in np.linspace(0.01, 0.03, 24):
+        model = {"gamma": 1, "source": f"exp(-((t - 0.73) / {width})**2)"}
+        u, _ = solve({"mesh": {"n": 1}, "model": model, "initial": {"u": 1e-3}}, end=1.0)
+        assert u - 1e-3 == pytest.approx(width * np.pi**0.5, rel=2e-3)
