@@ -7,8 +7,8 @@ from parc1vem.element.derivatives import Derivative, Multiple, Products, outer_p
 from parc1vem.element.element import Element, ImprovedElement, PaperElement
 from parc1vem.element.forms import quadratic_form
 from parc1vem.element.geometry import EDGE_POINTS, transposed
-from parc1vem.element.operators import CellMatrices
-from parc1vem.element.sampling import Sampler, linear_moments
+from parc1vem.element.operators import CellMatrices, Chain
+from parc1vem.element.sampling import Sampler, harmonic_moments
 from parc1vem.element.space import dirichlet_gram, gradient_projection, h1_projection
 from parc1vem.model import Model
 
@@ -52,7 +52,7 @@ class ImprovedDiffusion:
         self._slope = model.free_energy.derivative("u")
         self._curvature = self._slope.derivative("u")
         self._laplacian = CellMatrices(element.laplacian)
-        self._moments = CellMatrices(linear_moments(element))
+        self._moments = CellMatrices(harmonic_moments(element.cells))
         self._factor = -(model.mobility.constant or 0.0)
         # Congruent cells go from the quadrature points to the residual in one product.
         self._tests = None
@@ -69,8 +69,9 @@ class ImprovedDiffusion:
         curvature = self._curvature(u=self._sampler.values(u))
         if self._tests:
             return [Products(self._tests, curvature, self._sampler.trials)]
-        moments = self._sampler.moment_derivative(self._moments, self._factor * curvature)
-        return [Products(self._laplacian, None, CellMatrices.from_entries(moments))]
+        moments = self._sampler.by_coefficients(self._moments, self._factor * curvature)
+        trials = Chain(CellMatrices.from_entries(moments), self._sampler.projection)
+        return [Products(self._laplacian, None, trials)]
 
     def energy(self, u: Array) -> float:
         """∫ f(Πu) − κ Πu Lu / 2."""
@@ -80,11 +81,11 @@ class ImprovedDiffusion:
 
 
 class VariableDiffusion(ImprovedDiffusion):
-    """∫ M(u) ∇μ·∇v, as ∫ M ∇μ₁·Gv − ∮ M μ₁ ∂ₙv + κ M̄ n(u, v) on each cell.
+    """∫ M(u) ∇μ·∇v, as ∫ M ∇μ₁·Gv − ∮ M μ₁ ∂ₙv + M̄ n(u; v) on each cell.
 
-    μ₁ is the projection of f′(Πu) − κ Lu on linears, and M̄ the cell's mean mobility. On edges M is
-    taken from the trace of u, which neighbours share, so a constant μ drives no flux. For a constant
-    mobility this is exactly M (κ a + r). A negative mobility counts as zero.
+    μ₁ is the projection of f′(Πu) − κ Lu on linears, M̄ the cell's mean mobility, and n what κ a + r has
+    beyond −∫ μ₁ Lv. So for a constant mobility this is exactly M (κ a + r). On edges M is taken from the
+    trace of u, which neighbours share, so a constant μ drives no flux. A negative mobility counts as zero.
     """
 
     def __init__(self, element: ImprovedElement, sampler: Sampler, model: Model) -> None:
@@ -93,48 +94,57 @@ class VariableDiffusion(ImprovedDiffusion):
         points, weights, _ = cells.edge_rule
         gradient = gradient_projection(cells, space) / cells.diameter[:, None, None, None]
         self._fit = CellMatrices(cells.inverse_linear_gram)
+        self._linear_moments = CellMatrices(self._moments.stack[:, :3])
+        self._linear_laplacian = CellMatrices(model.kappa * element.laplacian[:, :3])
         self._gradient = [CellMatrices(gradient[:, i]) for i in range(2)]
         self._edge_values = CellMatrices(space.values)
         self._edge_fluxes = CellMatrices(space.normal_derivatives * weights[..., None])
         self._edge_linears = CellMatrices(cells.monomials(points, 1))
         self._excess = CellMatrices(model.kappa * element.excess / cells.area[:, None, None])
+        self._excess_tests = CellMatrices(-element.laplacian[:, 3:] / cells.area[:, None, None])
 
     def residual(self, t: float, u: Array) -> Array:
         values = self._sampler.values(u)
-        potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
+        potential, excess = self._potential_and_excess(u, values)
+        mobility = self._linear_moments @ self._mobility(values)
         on_edges = self._mobility(self._edge_values @ u) * (self._edge_linears @ potential)
-        residual = mobility[0] * (self._excess @ u) - self._edge_fluxes.transposed_times(on_edges)
+        residual = mobility[0] * excess - self._edge_fluxes.transposed_times(on_edges)
         for i, gradient in enumerate(self._gradient):
             residual += gradient.transposed_times(potential[1 + i] * mobility)
         return residual
 
     def jacobian(self, t: float, u: Array) -> list[Derivative]:
         values, traces = self._sampler.values(u), self._edge_values @ u
-        potential, mobility = self._potential(u, values), self._moments @ self._mobility(values)
+        potential, excess = self._potential_and_excess(u, values)
+        mobility = self._linear_moments @ self._mobility(values)
         fluxes, on_edges = self._edge_fluxes, -self._mobility(traces)
 
         linears = self._edge_linears.entries
         by_potential = np.array([fluxes.transposed_times(on_edges * linears[:, i]) for i in range(3)])
         by_mobility = np.zeros_like(by_potential)
-        by_mobility[0] = self._excess @ u
+        by_mobility[0] = excess
         for i, gradient in enumerate(self._gradient):
             by_potential[1 + i] += gradient.transposed_times(mobility)
             by_mobility += potential[1 + i] * gradient.entries
 
         slopes = self._sampler.moment_derivative(self._moments, self._curvature(u=values))
-        d_potential = np.array([np.einsum("mc,mdc->dc", row, slopes) for row in self._fit.entries])
-        d_potential -= self._model.kappa * self._laplacian.entries
-        d_mobility = self._sampler.moment_derivative(self._moments, self._mobility_slope(values))
+        d_potential = np.array([np.einsum("mc,mdc->dc", row, slopes[:3]) for row in self._fit.entries])
+        d_potential -= self._linear_laplacian.entries
+        d_mobility = self._sampler.moment_derivative(self._linear_moments, self._mobility_slope(values))
         on_edges = -self._mobility_slope(traces) * (self._edge_linears @ potential)
         return [
             outer_products(by_potential, d_potential),
             outer_products(by_mobility, d_mobility),
             Products(fluxes, on_edges, self._edge_values),
             Multiple(mobility[0], self._excess),
+            Products(self._excess_tests, None, CellMatrices.from_entries(mobility[0] * slopes[3:])),
         ]
 
-    def _potential(self, u: Array, values: Array) -> Array:
-        return self._fit @ (self._moments @ self._slope(u=values)) - self._model.kappa * (self._laplacian @ u)
+    def _potential_and_excess(self, u: Array, values: Array) -> tuple[Array, Array]:
+        """The coefficients (3, c) of μ₁, and n(u; ·) over the area, (d, c)."""
+        moments = self._moments @ self._slope(u=values)
+        potential = self._fit @ moments[:3] - self._linear_laplacian @ u
+        return potential, self._excess @ u + self._excess_tests.transposed_times(moments[3:])
 
     def _mobility(self, values: Array) -> Array:
         return np.maximum(self._model.mobility(u=values), 0.0)

@@ -1,14 +1,12 @@
 """The element: the local space and forms, expressed in the unknowns of the global system."""
 
-from functools import cached_property
-
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.element.forms import curvature_form, improved_forms, paper_forms, quadratic_form
+from parc1vem.element.forms import curvature_form, improved_stabilisations, paper_forms, quadratic_form
 from parc1vem.element.geometry import Polygons
 from parc1vem.element.singular import Patches, enrich
-from parc1vem.element.space import laplacian_projection, virtual_space
+from parc1vem.element.space import Space, laplacian_projection, virtual_space
 
 
 class Element:
@@ -22,29 +20,13 @@ class Element:
     mass: Array
     bending: Array
 
-    def __init__(self, cells: Polygons, frames: Array, walls: Array, patches: Patches | None) -> None:
+    def __init__(self, cells: Polygons, frames: Array, walls: Array, space: Space) -> None:
         self.cells, self.walls = cells, walls
-        self._virtual, self._hessian = virtual_space(cells)
-        c, k = walls.shape
-        space = self._virtual
-        if patches is not None:
-            space, virtual_part = enrich(cells, space, patches, walls)
-        d = space.projection.shape[-1]
-        change = np.tile(np.eye(d), (c, 1, 1))
-        for vertex in range(k):
+        self._change = np.tile(np.eye(space.projection.shape[-1]), (len(walls), 1, 1))
+        for vertex in range(walls.shape[1]):
             gradient = slice(3 * vertex + 1, 3 * vertex + 3)
-            change[:, gradient, gradient] = frames[:, vertex]
-        self.space = space.combine(change)
-        self._to_vertex_unknowns = change[:, : 3 * k]
-        self._to_virtual_part = self._to_vertex_unknowns if patches is None else virtual_part @ change
-
-    @cached_property
-    def laplacian(self) -> Array:
-        """L, (c, 3, d)."""
-        return laplacian_projection(self.cells, self.space)
-
-    def _curvature(self, edges: Array) -> Array:
-        return quadratic_form(self._to_vertex_unknowns, curvature_form(self.cells, edges))
+            self._change[:, gradient, gradient] = frames[:, vertex]
+        self.space = space.combine(self._change)
 
 
 class PaperElement(Element):
@@ -53,37 +35,36 @@ class PaperElement(Element):
     def __init__(
         self, cells: Polygons, frames: Array, walls: Array, vertex_sizes: Array, weights: tuple[float, ...]
     ) -> None:
-        super().__init__(cells, frames, walls, None)
-        forms = paper_forms(cells, self._virtual, vertex_sizes, weights)
-        self.mass, self.dirichlet, self.bending = (quadratic_form(self._to_vertex_unknowns, f) for f in forms)
-        self.bending += self._curvature(walls)
+        virtual = virtual_space(cells, fit_vertices=True)
+        super().__init__(cells, frames, walls, virtual)
+        mass, dirichlet, bending = paper_forms(cells, virtual, vertex_sizes, weights)
+        forms = mass, dirichlet, bending + curvature_form(cells, walls)
+        self.mass, self.dirichlet, self.bending = (quadratic_form(self._change, form) for form in forms)
 
 
 class ImprovedElement(Element):
-    """The improved scheme's element, with the singular functions of any `patches`."""
+    """The improved scheme's element, with the singular functions of any `patches`.
+
+    Attributes:
+        laplacian: L, (c, r, d). Its first three rows are the projection on linears.
+    """
 
     def __init__(self, cells: Polygons, frames: Array, walls: Array, patches: Patches | None = None) -> None:
-        super().__init__(cells, frames, walls, patches)
-        stabilisation, self._virtual_bending = improved_forms(cells, self._virtual, self._hessian)
-        self.mass = quadratic_form(self.space.projection, cells.gram)
-        self.mass += quadratic_form(self._to_virtual_part, stabilisation)
-        if patches is not None:
-            self.bending = self._laplacian_form(self.laplacian) + self.excess - self._curvature(~walls)
-        else:
-            self.bending = quadratic_form(self._to_vertex_unknowns, self._virtual_bending)
-            if walls.any():
-                self.bending += self._curvature(walls)
+        virtual = virtual_space(cells)
+        space, virtual_part = (virtual, None) if patches is None else enrich(cells, virtual, patches, walls)
+        super().__init__(cells, frames, walls, space)
+        to_virtual = self._change if virtual_part is None else virtual_part @ self._change
+        self.mass, self.bending = (
+            quadratic_form(to_virtual, form) for form in improved_stabilisations(cells, virtual)
+        )
+        self.laplacian = laplacian_projection(cells, self.space)
+        self.mass += quadratic_form(self.space.projection, cells.gram)
+        self.bending += quadratic_form(self.laplacian, cells.harmonic_gram)
 
-    @cached_property
+    @property
     def excess(self) -> Array:
-        """The form n for which a, summed over cells, is ∫ Lv Lw + n(v, w), (c, d, d).
+        """What a has beyond the product of the linear parts of L, (c, d, d).
 
-        It vanishes on polynomials, so it may be weighted cell by cell, and be applied to the virtual
-        part alone.
+        It vanishes on quadratics, so it may be weighted cell by cell.
         """
-        form: Array = self._virtual_bending + curvature_form(self.cells, np.ones_like(self.walls))
-        form -= self._laplacian_form(laplacian_projection(self.cells, self._virtual))
-        return quadratic_form(self._to_virtual_part, form)
-
-    def _laplacian_form(self, laplacian: Array) -> Array:
-        return quadratic_form(laplacian, self.cells.gram[:, :3, :3])
+        return self.bending - quadratic_form(self.laplacian[:, :3], self.cells.gram[:, :3, :3])

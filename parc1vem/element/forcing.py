@@ -7,7 +7,7 @@ from parc1vem.element.derivatives import Derivative, Products
 from parc1vem.element.element import Element
 from parc1vem.element.geometry import EDGE_POINTS
 from parc1vem.element.operators import CellMatrices
-from parc1vem.element.sampling import Sampler, linear_moments
+from parc1vem.element.sampling import Sampler, harmonic_moments
 from parc1vem.element.space import gradient_projection
 from parc1vem.model import Model
 
@@ -26,7 +26,7 @@ class Advection:
         gradient = gradient_projection(cells, space)
         self._sampler, self._velocity = sampler, model.velocity
         self._mean = CellMatrices(mean)
-        self._moments = CellMatrices(linear_moments(element))
+        self._moments = CellMatrices(harmonic_moments(cells)[:, :3])
         self._gradient = [CellMatrices(gradient[:, i]) for i in range(2)]
         self._edge_tests = CellMatrices(space.values - mean)
         self._edge_points = sampler.positions(points)

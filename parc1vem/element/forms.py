@@ -9,7 +9,7 @@ from parc1vem.element.space import Space, dirichlet_gram, h1_projection
 # The improved scheme's constants.
 GRADIENT_WEIGHT = 0.3
 MASS_WEIGHT = 0.1
-HESSIAN_WEIGHT = 10.0
+BENDING_WEIGHT = 2.0
 CUBIC_CUTOFF = 1e-3
 
 # With these factors a rotation acts orthogonally on the monomials, so it cannot move the cut-off.
@@ -37,8 +37,8 @@ def paper_forms(
     )
 
 
-def improved_forms(cells: Polygons, space: Space, hessian: Array) -> tuple[Array, Array]:
-    """The stabilisation in the improved scheme's m, and its whole a."""
+def improved_stabilisations(cells: Polygons, space: Space) -> tuple[Array, Array]:
+    """The terms that stabilise the improved scheme's m and a."""
     area = cells.area[:, None, None]
     lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
     rest = _remainder(cells, space.projection, lengths)
@@ -49,10 +49,11 @@ def improved_forms(cells: Polygons, space: Space, hessian: Array) -> tuple[Array
     orthonormal = cubics @ (directions / np.sqrt(squares)[:, None])
     beyond_cubics = rest - orthonormal @ (transposed(orthonormal) @ rest)
 
-    bending = HESSIAN_WEIGHT / area * (transposed(beyond_cubics) @ beyond_cubics)
-    for entry, count in enumerate((1, 2, 1)):
-        bending += quadratic_form(hessian[:, entry], count * cells.gram[:, :3, :3])
-    return MASS_WEIGHT * area * (transposed(rest) @ rest), bending
+    # The more vertices a cell has, the more of its functions nothing else resists.
+    stiffness = BENDING_WEIGHT * (lengths.shape[1] - 3) / area
+    return MASS_WEIGHT * area * (transposed(rest) @ rest), stiffness * (
+        transposed(beyond_cubics) @ beyond_cubics
+    )
 
 
 def curvature_form(cells: Polygons, edges: Array) -> Array:

@@ -10,6 +10,9 @@ from parc1vem.element.quadrature import gauss_rule, polygon_rule
 EDGE_POINTS = 3
 """Gauss points on each edge: enough for a cubic trace times a quadratic."""
 
+# In columns: 1, ξ, η, 2ξη and ξ² − η².
+_HARMONICS = np.vstack([np.diag([1.0, 1, 1, 0, 0])[:3], [[0, 0, 0, 0, 1], [0, 0, 0, 2, 0], [0, 0, 0, 0, -1]]])
+
 
 def transposed(matrices: Array) -> Array:
     """Each matrix of a stack, transposed."""
@@ -98,6 +101,27 @@ class Polygons:
     def inverse_linear_gram(self) -> Array:
         """Takes moments against 1, ξ, η to the coefficients of the L² projection on linears, (c, 3, 3)."""
         return np.linalg.inv(self.gram[:, :3, :3])
+
+    @cached_property
+    def harmonics(self) -> Array:
+        """The monomial coefficients (c, 6, r) of 1, ξ, η and two harmonic quadratics orthogonal to them.
+
+        A triangle has too few unknowns to tell anything about the last two, and goes without.
+        """
+        count = 3 if self.lengths.shape[1] == 3 else 5
+        basis = np.tile(_HARMONICS[:, :count], (len(self.area), 1, 1))
+        basis[:, :3, 3:] = -self.inverse_linear_gram @ (self.gram[:, :3] @ basis[..., 3:])
+        return basis
+
+    @cached_property
+    def harmonic_gram(self) -> Array:
+        """The integrals of products of the `harmonics`, (c, r, r)."""
+        return transposed(self.harmonics) @ self.gram @ self.harmonics
+
+    @cached_property
+    def inverse_harmonic_gram(self) -> Array:
+        """Takes moments against the `harmonics` to the coefficients of the projection on them, (c, r, r)."""
+        return np.linalg.inv(self.harmonic_gram)
 
     def _scaled(self, points: Array) -> tuple[Array, Array]:
         return points[..., 0] / self.diameter[:, None], points[..., 1] / self.diameter[:, None]

@@ -36,7 +36,7 @@ class Quadratics:
                     mesh.connectivity[half_edges[start : start + _CHUNK]],
                 )
                 polygons = Polygons(mesh.points[points])
-                projection = virtual_space(polygons)[0].projection
+                projection = virtual_space(polygons).projection
                 result.centroids[chunk], result.diameters[chunk] = polygons.centroid, polygons.diameter
                 result.coefficients[chunk] = (projection @ rows[points].reshape(len(chunk), -1, 1))[..., 0]
         return result

@@ -37,7 +37,11 @@ class Sampler:
         if moments.shared:
             products = moments.stack[0, :, None, :] * self.trials.stack[0].T
             return (products.reshape(-1, len(slopes)) @ slopes).reshape(*products.shape[:2], -1)
-        return np.array([self.trials.transposed_times(row * slopes) for row in moments.entries])
+        return np.einsum("rmc,mdc->rdc", self.by_coefficients(moments, slopes), self.projection.entries)
+
+    def by_coefficients(self, moments: CellMatrices, slopes: Array) -> Array:
+        """The same derivative by the coefficients of Πu, (r, 6, c), on cells that share nothing."""
+        return np.einsum("rqc,qmc->rmc", moments.entries * slopes, self.basis.entries)
 
     def positions(self, points: Array) -> dict[str, Array]:
         """x and y, each (p, c), of `points` (c or 1, p, 2) given from the centroids."""
@@ -55,7 +59,6 @@ class Sampler:
         return self.positions(points), weights.T, cells.monomials(points)
 
 
-def linear_moments(element: Element) -> Array:
-    """Takes values at the quadrature points to their integrals against 1, ξ and η, (c, 3, q)."""
-    cells = element.cells
-    return transposed(cells.basis[..., :3] * cells.rule[1][..., None])
+def harmonic_moments(cells: Polygons) -> Array:
+    """Takes values at the quadrature points to their integrals against `cells.harmonics`, (c, r, q)."""
+    return transposed(cells.basis @ cells.harmonics * cells.rule[1][..., None])

@@ -27,11 +27,16 @@ class Space:
         return Space(*(getattr(self, field.name) @ coefficients for field in fields(self)))
 
 
-def virtual_space(cells: Polygons) -> tuple[Space, Array]:
-    """The basis dual to (u, ∂ₓu, ∂ᵧu) at the vertices, and its `hessian_projection`."""
+def virtual_space(cells: Polygons, *, fit_vertices: bool = False) -> Space:
+    """The basis dual to (u, ∂ₓu, ∂ᵧu) at the vertices.
+
+    Πv has the mean Hessian of v. It also has its mean gradient and its mean over the edges, unless the
+    linear part is to `fit_vertices` by least squares, as in the paper.
+    """
     values, tangential, normal = edge_traces(cells)
-    hessian = hessian_projection(cells, values, tangential, normal)
-    return Space(values, normal, quadratic_projection(cells, hessian)), hessian
+    quadratic = _quadratic_part(cells, tangential, normal)
+    linear = _vertex_fit(cells, quadratic) if fit_vertices else _linear_part(cells, values, quadratic)
+    return Space(values, normal, np.concatenate([linear, quadratic], axis=1))
 
 
 def edge_traces(cells: Polygons) -> tuple[Array, Array, Array]:
@@ -54,51 +59,19 @@ def edge_traces(cells: Polygons) -> tuple[Array, Array, Array]:
     return values, tangential, normal
 
 
-def hessian_projection(cells: Polygons, values: Array, tangential: Array, normal: Array) -> Array:
-    """Hv, the L² projection of the Hessian on linears: its xx, xy and yy entries, (c, 3, 3, d).
-
-    For linear q, ∫ (∂ᵢ∂ⱼv) q = ∮ (∂ᵢv) nⱼ q − ∮ v nᵢ ∂ⱼq, which is symmetrised in i and j.
-    """
-    points, weights, n = cells.edge_rule
-    t = np.repeat(cells.tangents, EDGE_POINTS, axis=1)
-    tests = transposed(cells.monomials(points, 1) * weights[..., None])
-    flux = _flux(cells, values) / cells.diameter[:, None, None]
-    entries = []
-    for i, j in ((0, 0), (0, 1), (1, 1)):
-        mixed = (t[..., i] * n[..., j] + t[..., j] * n[..., i]) / 2
-        moments = (tests * (n[..., i] * n[..., j])[:, None]) @ normal + (tests * mixed[:, None]) @ tangential
-        moments[:, 1 + j] -= flux[:, i] / 2
-        moments[:, 1 + i] -= flux[:, j] / 2
-        entries.append(cells.inverse_linear_gram @ moments)
-    return np.stack(entries, axis=1)
-
-
-def quadratic_projection(cells: Polygons, hessian: Array) -> Array:
-    """Πv, (c, 6, 3k): it has the mean Hessian of v, and fits the vertex values by least squares."""
-    quadratic = hessian[:, :, 0] * (cells.diameter[:, None] ** 2 * [0.5, 1.0, 0.5])[..., None]
-    at_vertices = cells.monomials(cells.vertices)
-    linears = at_vertices[..., :3]
-    remainder = np.eye(hessian.shape[-1])[::3] - at_vertices[..., 3:] @ quadratic
-    fit = np.linalg.solve(transposed(linears) @ linears, transposed(linears))
-    return np.concatenate([fit @ remainder, quadratic], axis=1)
-
-
 def laplacian_projection(cells: Polygons, space: Space) -> Array:
-    """Lv, the L² projection of Δv on linears, (c, 3, d), from ∫ q Δv = ∮ q ∂ₙv − ∇q·∮ v n."""
-    points, weights, _ = cells.edge_rule
-    moments: Array = transposed(cells.monomials(points, 1) * weights[..., None]) @ space.normal_derivatives
-    moments[:, 1:] -= _flux(cells, space.values) / cells.diameter[:, None, None]
-    return cells.inverse_linear_gram @ moments
+    """Lv, the L² projection of Δv on `cells.harmonics`, (c, r, d), from ∫ q Δv = ∮ q ∂ₙv − v ∂ₙq."""
+    moments = _edge_moments(cells, 2) @ space.normal_derivatives - _edge_slopes(cells) @ space.values
+    return cells.inverse_harmonic_gram @ (transposed(cells.harmonics) @ moments)
 
 
 def gradient_projection(cells: Polygons, space: Space) -> Array:
     """Gv, the L² projection of ∇v on linears, (c, 2, 3, d), from ∫ q ∇v = ∮ q v n − ∇q ∫ Πv."""
-    points, weights, normals = cells.edge_rule
-    tests = transposed(cells.monomials(points, 1) * weights[..., None])
+    tests, normals = _edge_moments(cells, 1), cells.edge_rule[2]
     integral = (cells.gram[:, :1] @ space.projection)[:, 0] / cells.diameter[:, None]
     components = []
     for i in range(2):
-        moments = (tests * normals[:, None, :, i]) @ space.values
+        moments: Array = (tests * normals[:, None, :, i]) @ space.values
         moments[:, 1 + i] -= integral
         components.append(cells.inverse_linear_gram @ moments)
     return np.stack(components, axis=1)
@@ -113,10 +86,8 @@ def dirichlet_gram(cells: Polygons) -> Array:
 
 def h1_projection(cells: Polygons, space: Space) -> Array:
     """Π^∇v, (c, 6, d): ∫ ∇Π^∇v·∇q = −Δq ∫ Πv + ∮ v ∂ₙq for quadratic q, and ∫ Π^∇v = ∫ Πv."""
-    points, weights, normals = cells.edge_rule
-    slopes = np.einsum("cp,cpx,cpxm->cmp", weights, normals, cells.monomial_gradients(points))
     integral = cells.gram[:, :1] @ space.projection
-    moments = slopes @ space.values
+    moments: Array = _edge_slopes(cells) @ space.values
     moments[:, [3, 5]] -= 2 * integral / cells.diameter[:, None, None] ** 2
     matrix = dirichlet_gram(cells)
     matrix[:, :1] = cells.gram[:, :1] / cells.area[:, None, None]
@@ -124,7 +95,44 @@ def h1_projection(cells: Polygons, space: Space) -> Array:
     return np.linalg.solve(matrix, moments)
 
 
-def _flux(cells: Polygons, values: Array) -> Array:
-    """∮ v n, which is ∫ ∇v, (c, 2, d)."""
+def _quadratic_part(cells: Polygons, tangential: Array, normal: Array) -> Array:
+    """The coefficients (c, 3, d) of ξ², ξη and η² that give the mean Hessian, ∮ ∇v ⊗ n / |E|."""
+    _, weights, n = cells.edge_rule
+    t = np.repeat(cells.tangents, EDGE_POINTS, axis=1)
+    weights = (weights * (cells.diameter**2 / (2 * cells.area))[:, None])[:, None]
+
+    def with_normal(a: Array) -> Array:
+        mixed = a[..., 0] * n[..., 1] + a[..., 1] * n[..., 0]
+        return weights * np.stack([a[..., 0] * n[..., 0], mixed, a[..., 1] * n[..., 1]], axis=1)
+
+    return with_normal(n) @ normal + with_normal(t) @ tangential
+
+
+def _linear_part(cells: Polygons, values: Array, quadratic: Array) -> Array:
+    """The coefficients (c, 3, d) of 1, ξ and η. The mean gradient is ∮ v n / |E|."""
     _, weights, normals = cells.edge_rule
-    return transposed(normals * weights[..., None]) @ values
+    slopes = transposed(normals * (weights * (cells.diameter / cells.area)[:, None])[..., None]) @ values
+    higher = np.concatenate([slopes, quadratic], axis=1)
+    totals = _edge_moments(cells, 2).sum(axis=2)[:, None]
+    constant = (weights[:, None] @ values - totals[..., 1:] @ higher) / totals[..., :1]
+    return np.concatenate([constant, slopes], axis=1)
+
+
+def _vertex_fit(cells: Polygons, quadratic: Array) -> Array:
+    """The coefficients (c, 3, 3k) of 1, ξ and η that fit what `quadratic` leaves of the vertex values."""
+    at_vertices = cells.monomials(cells.vertices)
+    linears = at_vertices[..., :3]
+    remainder = np.eye(quadratic.shape[-1])[::3] - at_vertices[..., 3:] @ quadratic
+    return np.linalg.solve(transposed(linears) @ linears, transposed(linears)) @ remainder
+
+
+def _edge_moments(cells: Polygons, degree: int) -> Array:
+    """Takes values at the edges' Gauss points to ∮ v q for the monomials q, (c, 3 or 6, k·g)."""
+    points, weights, _ = cells.edge_rule
+    return transposed(cells.monomials(points, degree) * weights[..., None])
+
+
+def _edge_slopes(cells: Polygons) -> Array:
+    """Takes values at the edges' Gauss points to ∮ v ∂ₙq for the quadratic monomials q, (c, 6, k·g)."""
+    points, weights, normals = cells.edge_rule
+    return np.einsum("cp,cpx,cpxm->cmp", weights, normals, cells.monomial_gradients(points))

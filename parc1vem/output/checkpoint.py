@@ -20,6 +20,7 @@ class Checkpoint:
     """A checkpoint on disk, all of whose checksums were right when it was opened.
 
     Attributes:
+        format_version: that of the file.
         meta: what the run stored beside the arrays.
         corners: the singular corners, (k, 5).
         n_states: the number of stored states.
@@ -29,6 +30,7 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         self._path = path
         with hdf5.reading(path, _ADVICE) as file:
+            self.format_version = int(file.attrs["format_version"])
             self.meta: dict[str, Any] = json.loads(hdf5.read_text(file["meta"]))
             self.corners = meshfile.read_corners(file["mesh"])
             self.n_states = len(file["states"])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from parc1vem.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 CHECKPOINT = "checkpoint.h5"
 HISTORY = "history.csv"

@@ -13,7 +13,7 @@ from parc1vem.output.checkpoint import Checkpoint
 from parc1vem.output.writer import Mode, RunWriter
 from parc1vem.parallel.collective import from_root, on_root
 from parc1vem.simulation.problem import Problem
-from parc1vem.simulation.restart import check_corners
+from parc1vem.simulation.restart import check_corners, migrated_meta
 
 
 class Recorder:
@@ -31,7 +31,7 @@ class Recorder:
         self.comm = comm
         self._writer = writer = on_root(comm, lambda: RunWriter(directory, mode, pfhub))
         self.checkpoint: Checkpoint | None = writer.checkpoint if writer else None
-        self.meta: dict[str, Any] | None = comm.bcast(self.checkpoint.meta if self.checkpoint else None)
+        self.meta: dict[str, Any] | None = comm.bcast(self.checkpoint and migrated_meta(self.checkpoint))
         self.snapshot_times: list[float] = comm.bcast(writer.snapshot_times if writer else None)
 
     def start(self, problem: Problem, mesh: Mesh | None) -> None:

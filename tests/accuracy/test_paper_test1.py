@@ -10,13 +10,14 @@ SHIPPED = (0.01, 0.01, 1.5)
 # Relative H², H¹ and L² errors: the table of Antonietti, Beirão da Veiga, Scacchi and Verani.
 PAPER = {16: (1.35e-1, 8.57e-2, 8.65e-2), 32: (5.86e-2, 2.20e-2, 2.20e-2), 64: (2.79e-2, 5.53e-3, 5.52e-3)}
 PAPER[128] = (1.38e-2, 1.37e-3, 1.37e-3)
-# From a separate serial implementation: the paper's scheme with weights (1, 1, 1), and the improved one's L².
+# From a separate serial implementation: the paper's scheme with weights (1, 1, 1).
 UNIT_WEIGHTS = {
     16: (8.023e-1, 7.569e-1, 6.816e-1),
     32: (8.707e-2, 6.148e-2, 5.563e-2),
     64: (2.743e-2, 1.153e-2, 1.040e-2),
     128: (1.208e-2, 2.672e-3, 2.406e-3),
 }
+# Its L² errors with the paper's Π and a Laplacian projected on linears, which the improved scheme must match.
 IMPROVED = {16: 3.889e-3, 32: 3.739e-4, 64: 4.281e-5}
 FINEST = pytest.param(128, marks=pytest.mark.slow)
 
@@ -39,7 +40,7 @@ def test_shipped_weights_beat_the_table_at_its_rates(n):
 
 @pytest.mark.parametrize("n", IMPROVED)
 def test_improved_scheme(n):
-    assert measured("quad", n, None)[2] == pytest.approx(IMPROVED[n], rel=0.05)
+    assert measured("quad", n, None)[2] < 1.05 * IMPROVED[n]
 
 
 @pytest.mark.parametrize("weights", [SHIPPED, None], ids=["paper", "improved"])

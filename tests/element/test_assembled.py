@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from systems import DISC, L_SHAPE, problem, public_meshes, residual
 
 import parc1vem
@@ -122,3 +123,16 @@ def test_a_uniform_state_has_no_residual(mesh, mobility):
     built.measures.vertex_values(u)[:] = 0.3
     # The residual of the second-order term has no unit, and its parts are of the size of f′(u).
     assert np.abs(residual(built.system, 0.0, u, 0 * u)).max() < 1e-11
+
+
+@pytest.mark.parametrize("kind", ["quad", "triangle", "voronoi"])
+def test_the_slowest_modes_are_those_of_the_square_and_no_others(kind):
+    """On one cell the improved scheme's a vanishes on harmonic functions. Only the walls rule those out."""
+    system = problem(parc1vem.generate_mesh(kind=kind, n=10), model={"kappa": 1, "free_energy": "u"}).system
+    units = np.eye(3 * system.layout.n_owned)
+    bending = np.array([residual(system, 0.0, unit, 0 * unit) for unit in units])
+    mass = np.array([system.times_mass(unit) for unit in units])
+    free = np.ix_(*2 * [bending.diagonal() > 1e-9])
+    rates = scipy.linalg.eigvalsh(bending[free], mass[free])[:11] / np.pi**4
+    exact = np.sort(np.add.outer(*2 * [np.arange(5) ** 2]).ravel() ** 2)[:11]
+    np.testing.assert_allclose(rates, exact, rtol=0.1, atol=1e-7)

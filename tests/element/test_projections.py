@@ -9,7 +9,13 @@ from parc1vem.element.element import ImprovedElement, PaperElement
 from parc1vem.element.forms import curvature_form
 from parc1vem.element.geometry import Polygons
 from parc1vem.element.quadrature import polygon_rule
-from parc1vem.element.space import gradient_projection, h1_projection, laplacian_projection, virtual_space
+from parc1vem.element.space import (
+    Space,
+    gradient_projection,
+    h1_projection,
+    laplacian_projection,
+    virtual_space,
+)
 
 examples = settings(max_examples=40, derandomize=True, deadline=None)
 P = np.polynomial.polynomial
@@ -36,6 +42,10 @@ def polynomial(seed, degree=2):
 
 def value(coefficients, points, dx=0, dy=0):
     return P.polyval2d(points[..., 0], points[..., 1], P.polyder(P.polyder(coefficients, dx), dy, axis=1))
+
+
+def laplacian(coefficients, points):
+    return value(coefficients, points, 2, 0) + value(coefficients, points, 0, 2)
 
 
 def unknowns(coefficients, vertices):
@@ -67,24 +77,23 @@ def test_quadrature_has_its_degree(vertices, n):
 
 
 @examples
-@given(polygons())
-def test_projections_reproduce_quadratics(vertices):
+@given(polygons(), st.booleans())
+def test_projections_reproduce_quadratics(vertices, fit_vertices):
     cells, p = Polygons(vertices[None]), polynomial(1)
-    (space, hessian), v = virtual_space(cells), unknowns(p, vertices)
+    space, v = virtual_space(cells, fit_vertices=fit_vertices), unknowns(p, vertices)
     basis, points = cells.basis[0], cells.rule[0][0] + cells.centroid
     linears = basis[:, :3]
     pairs = [
         (basis @ space.projection[0] @ v, value(p, points)),
         (basis @ h1_projection(cells, space)[0] @ v, value(p, points)),
         (
-            linears @ laplacian_projection(cells, space)[0] @ v,
+            basis @ cells.harmonics[0] @ laplacian_projection(cells, space)[0] @ v,
             value(p, points, 2, 0) + value(p, points, 0, 2),
         ),
         *(
             (linears @ gradient_projection(cells, space)[0, i] @ v, value(p, points, 1 - i, i))
             for i in (0, 1)
         ),
-        *((linears @ hessian[0, i] @ v, value(p, points, 2 - i, i)) for i in (0, 1, 2)),
     ]
     for computed, exact in pairs:
         np.testing.assert_allclose(computed, exact, atol=1e-9)
@@ -99,15 +108,13 @@ def test_forms_are_exact_on_quadratics(vertices):
     def product(*derivatives):
         return integral(lambda x: sum(value(p, x, *d) * value(q, x, *d) for d in derivatives), vertices)
 
-    mass, dirichlet, bending = (
-        product((0, 0)),
-        product((1, 0), (0, 1)),
-        product((2, 0), (1, 1), (1, 1), (0, 2)),
-    )
+    mass, dirichlet = product((0, 0)), product((1, 0), (0, 1))
+    hessians = product((2, 0), (1, 1), (1, 1), (0, 2))
+    laplacians = integral(lambda x: laplacian(p, x) * laplacian(q, x), vertices)
     paper = free_element(PaperElement, vertices, np.full((1, len(vertices)), 1.7), (1.0, 2.0, 3.0))
     improved = free_element(ImprovedElement, vertices)
     forms = (paper.mass, paper.dirichlet, paper.bending, improved.mass, improved.bending, improved.excess)
-    exact = (mass, dirichlet, bending, mass, bending, 0.0)
+    exact = (mass, dirichlet, hessians, mass, laplacians, 0.0)
     np.testing.assert_allclose([v @ form[0] @ w for form in forms], exact, atol=1e-8)
 
 
@@ -121,12 +128,41 @@ def test_forms_are_symmetric_and_have_only_their_true_kernels(vertices):
         (paper.dirichlet, 1),
         (paper.bending, 3),
         (improved.mass, 0),
-        (improved.bending, 3),
     ]
     for (form,), dimension in kernels:
         np.testing.assert_allclose(form, form.T, atol=1e-12 * np.abs(form).max())
         eigenvalues = np.linalg.eigvalsh(form)
         assert np.count_nonzero(eigenvalues < 1e-11 * eigenvalues[-1]) == dimension
+
+
+@examples
+@given(polygons())
+def test_the_improved_projection_has_the_mean_gradient_of_a_cubic(vertices):
+    cells, p = Polygons(vertices[None]), polynomial(5, 3)
+    slopes = virtual_space(cells).projection[0, 1:3] @ unknowns(p, vertices) / cells.diameter
+    exact = [integral(lambda x, d=d: value(p, x, *d), vertices) for d in ((1, 0), (0, 1))]
+    np.testing.assert_allclose(slopes * cells.area, exact, atol=1e-10)
+
+
+@examples
+@given(polygons())
+def test_the_laplacian_has_the_harmonic_moments_of_a_quartic_with_exact_traces(vertices):
+    cells, p = Polygons(vertices[None]), polynomial(6, 3)
+    p = np.pad(p, (0, 1)) + np.fliplr(np.diag(np.random.default_rng(7).normal(size=5)))
+    points, _, normals = (part[0] for part in cells.edge_rule)
+    points = points + cells.centroid
+    slopes = normals[:, 0] * value(p, points, 1, 0) + normals[:, 1] * value(p, points, 0, 1)
+    traces = Space(value(p, points)[None, :, None], slopes[None, :, None], None)
+    moments = cells.harmonic_gram[0] @ laplacian_projection(cells, traces)[0, :, 0]
+
+    def harmonic(x, i):
+        return cells.monomials((x - cells.centroid).reshape(1, -1, 2))[0] @ cells.harmonics[0, :, i]
+
+    exact = [
+        integral(lambda x, i=i: laplacian(p, x) * harmonic(x, i).reshape(x.shape[:-1]), vertices)
+        for i in range(3 if len(vertices) == 3 else 5)
+    ]
+    np.testing.assert_allclose(moments, exact, atol=1e-9)
 
 
 @examples

@@ -1,4 +1,4 @@
-"""Format version 1, as other programs and later releases rely on it."""
+"""Format version 2, as other programs and later releases rely on it."""
 
 import json
 import zlib
@@ -47,17 +47,17 @@ def test_file_names(finished, contents):
 def test_hdf5_files(finished):
     properties = {"periodic": ["x"], "corner_angle": 25.0, "repairs": ["Réparé."]}
     assert describe(finished / "mesh.h5") == (
-        {"format_version": 1, "pfhub": "1b"},
+        {"format_version": 2, "pfhub": "1b"},
         MESH | {"topology": ((32,), "<i8")},
         {"properties": properties},
     )
     assert describe(finished / "snapshots/snapshot_000001.h5") == (
-        {"format_version": 1, "time": 2 / 3, "step": 2},
+        {"format_version": 2, "time": 2 / 3, "step": 2},
         {"u": ((11,), "<f8"), "gradient": ((11, 2), "<f8"), "corner_amplitudes": ((1, 3), "<f8")},
         {},
     )
     assert describe(finished / "checkpoint.h5") == (
-        {"format_version": 1, "history_rows": 5},
+        {"format_version": 2, "history_rows": 5},
         {f"mesh/{name}": kind for name, kind in MESH.items()}
         | {"states/0": ((12, 3), "<f8"), "states/1": ((12, 3), "<f8")},
         {"meta": {"step": 4}, "mesh/properties": properties},
