@@ -61,7 +61,7 @@ def edge_traces(cells: Polygons) -> tuple[Array, Array, Array]:
 
 def laplacian_projection(cells: Polygons, space: Space) -> Array:
     """Lv, the L² projection of Δv on `cells.harmonics`, (c, r, d), from ∫ q Δv = ∮ q ∂ₙv − v ∂ₙq."""
-    moments = _edge_moments(cells, 2) @ space.normal_derivatives - _edge_slopes(cells) @ space.values
+    moments: Array = _edge_moments(cells, 2) @ space.normal_derivatives - _edge_slopes(cells) @ space.values
     return cells.inverse_harmonic_gram @ (transposed(cells.harmonics) @ moments)
 
 
@@ -71,7 +71,7 @@ def gradient_projection(cells: Polygons, space: Space) -> Array:
     integral = (cells.gram[:, :1] @ space.projection)[:, 0] / cells.diameter[:, None]
     components = []
     for i in range(2):
-        moments: Array = (tests * normals[:, None, :, i]) @ space.values
+        moments = (tests * normals[:, None, :, i]) @ space.values
         moments[:, 1 + i] -= integral
         components.append(cells.inverse_linear_gram @ moments)
     return np.stack(components, axis=1)

@@ -3,9 +3,10 @@
 import math
 
 _LOOSEST_LINEAR = 0.1
-_FIRST_LINEAR = 0.1
-_LATER_LINEAR = 0.05
+_FIRST_LINEAR = 0.03
 _TIGHTEST_LINEAR = 1e-5
+# The share of a stage's motion that a linear solve may miss. Such errors have one sign step after step.
+_MOTION_SHARE = 0.02
 # The share of the allowed error that may be mended by adding a constant.
 _MASS_SHARE = 0.1
 
@@ -34,12 +35,21 @@ class ConvergenceTest:
         self.patience = 8
         self.linear_tolerance = _FIRST_LINEAR
 
+    def linear_error(self, motion: float) -> float:
+        """The norm of an error that the next linear solve may leave, if the stage moves u by `motion`.
+
+        A stale preconditioner can understate the error. Then Newton's method stalls, and this is withdrawn.
+        """
+        if self.relative_residual or self._mass_refusals or self._stalled:
+            return 0.0
+        return min(self._error * self._root_n, _MOTION_SHARE * motion)
+
     def start(self, residual: float, inertia: float) -> bool:
         """Whether the guess will do, given the norms of its residual and of M du/dt."""
         self._residual, self._least, self._update = residual, residual, math.inf
         self._first = residual
         self._set_target(inertia)
-        self._error, self._mass_refusals = self.error, 0
+        self._error, self._mass_refusals, self._stalled = self.error, 0, False
         if residual <= self._target:
             return True
         self.linear_tolerance = _FIRST_LINEAR
@@ -55,6 +65,7 @@ class ConvergenceTest:
             self._error = max(self._error, self.relative_error * update)
         rate, update_rate = residual / self._residual, update / self._update if self._update else 1.0
         self._residual, self._least, self._update = residual, min(self._least, residual), update
+        self._stalled |= rate > 0.5
         at_round_off = residual <= self.round_off
         if not self.relative_residual:
             # The residual is mostly short waves; the updates tell how fast the long ones converge. Until
@@ -68,7 +79,7 @@ class ConvergenceTest:
         if self.relative_residual:
             self._aim(self._target / residual, max(_TIGHTEST_LINEAR, min(rate * rate / 10, 0.01)))
         else:
-            self._aim(self._error / error if error > self._error else 0.0, _LATER_LINEAR)
+            self.linear_tolerance = _LOOSEST_LINEAR
         return False
 
     def accepts_mass(self, mean_error: float) -> bool:

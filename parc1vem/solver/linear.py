@@ -54,12 +54,17 @@ class LinearSolver:
         """Why the last solve failed."""
         return reason_name(PETSc.KSP.ConvergedReason, self._ksp.getConvergedReason())
 
-    def prepare(self, reduction: float) -> None:
-        """Set the next solve to reduce the error by this factor, unless the user has set its tolerance."""
-        if self._own_tolerance:
-            if self._ksp.getPCSide() != PETSc.PC.Side.RIGHT or self.user_chosen:
-                reduction *= min(1.0, self._reach * min(1.0, self._shift / self._built_for))
-            self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=0.0)
+    def prepare(self, reduction: float, error: float) -> None:
+        """Set the next solve to reduce its error by a factor or to a norm, unless the user has said."""
+        if not self._own_tolerance:
+            return
+        left = self._ksp.getPCSide() != PETSc.PC.Side.RIGHT
+        trust = min(1.0, self._reach * min(1.0, self._shift / self._built_for))
+        if left or self.user_chosen:
+            reduction *= trust
+        # Only a solver that closes with a step of its own moves at all if its start is good enough.
+        closed = self._ksp.getType() == PETSc.KSP.Type.PYTHON
+        self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=trust * error if closed else None)
 
     def wants_rebuild(self, shift: float) -> bool:
         """Whether the preconditioner should be rebuilt before the next solve, which has this `shift`."""

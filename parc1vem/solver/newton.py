@@ -12,6 +12,7 @@ from parc1vem.parallel.measures import Measures
 from parc1vem.parallel.system import System
 from parc1vem.solver.convergence import ConvergenceTest
 from parc1vem.solver.jacobian import Jacobian
+from parc1vem.solver.krylov import RESTART, ClosedGmres
 from parc1vem.solver.linear import LinearSolver
 from parc1vem.solver.options import default_options, reading_options, reason_name, user_set
 from parc1vem.timing import Timers
@@ -20,7 +21,7 @@ _Reason = PETSc.SNES.ConvergedReason
 _MOST_RETREATS = 8
 _ROUND_OFF = 1e-14
 _PLAIN_LINEAR = 1e-5
-_DEFAULTS = {"snes_linesearch_type": "basic", "snes_max_it": 30, "ksp_gmres_restart": 100}
+_DEFAULTS = {"snes_linesearch_type": "basic", "snes_max_it": 30, "ksp_gmres_restart": RESTART}
 # These may ask more of the Jacobian than products.
 _MATRIX_OPTIONS = ("ksp_type", "ksp_diagonal_scale", "ksp_view_mat", "ksp_view_pmat")
 _SNES_OPTIONS = (
@@ -84,6 +85,9 @@ class Newton:
             "ksp_norm_type", "ksp_pc_side"
         ):
             defaults["ksp_type"] = "fgmres"
+        elif not self._plain and ClosedGmres.suits_options():
+            snes.getKSP().setType(PETSc.KSP.Type.PYTHON)
+            snes.getKSP().setPythonContext(ClosedGmres(system.total, self._u))
         with reading_options(), default_options(defaults):
             snes.setFromOptions()
         if not self._plain:
@@ -93,6 +97,7 @@ class Newton:
         """The solution, from `guess`. `fallback` is a state at which the model is known to be defined."""
         self._t, self._shift, self._anchor = t, shift, anchor
         self._last_finite, self._stopped = fallback, False
+        self._motion = 0.0 if self.test.relative_residual else self._norm(guess - anchor)
         retreats = recoveries = 0
         while True:
             self._u.array[:], self._accepted = guess, False
@@ -167,14 +172,20 @@ class Newton:
             with self._timers("preconditioner"):
                 linear.rebuild()
         self.test.round_off = _ROUND_OFF * self._jacobian.diagonal_norm * self.test.size
-        linear.prepare(_PLAIN_LINEAR if self._plain else self.test.linear_tolerance)
+        if self._plain:
+            linear.prepare(_PLAIN_LINEAR, 0.0)
+        else:
+            linear.prepare(self.test.linear_tolerance, self.test.linear_error(self._motion))
 
     def _inertia(self) -> float:
         """The norm of the term M du/dt at the present iterate, with M lumped."""
         at_vertices = self._measures.vertex_values
         term = at_vertices(self._u.array_r) - at_vertices(self._anchor)
         term *= at_vertices(self._system.mass_weights)
-        return self._shift * math.sqrt(self._system.total(term @ term)[0])
+        return self._shift * self._norm(term)
+
+    def _norm(self, values: Array) -> float:
+        return math.sqrt(self._system.total(values @ values)[0])
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         _, update, residual = norms

@@ -14,9 +14,12 @@ ANNULUS = {"outline": DISC, "holes": [{"centre": [0, 0], "radius": 0.5}]}
 
 
 def rate_error(mesh, eigenvalue, mobility=1.0, tolerance=1e-3):
-    """About u = 1, where f″ = 2, the slowest mode decays at λ (2 + κλ). With κ = 10 the second part leads."""
+    """About u = 1, where f″ = 2, the slowest mode decays at λ (2 + κλ). With κ = 10 the second part leads.
+
+    A smaller mode would decay to where round-off, some 1e-10 in u on the finest meshes, shows in its rate.
+    """
     exact = eigenvalue * (2 + 10 * eigenvalue)
-    tables = {"model": {"kappa": 10.0, "mobility": mobility}, "initial": {"u": "1 + 1e-4 * (x + 0.7 * y)"}}
+    tables = {"model": {"kappa": 10.0, "mobility": mobility}, "initial": {"u": "1 + 1e-3 * (x + 0.7 * y)"}}
     with parc1vem.Simulation(
         mesh=mesh, time={"end": 6 / exact, "tolerance": tolerance}, **tables
     ) as simulation:

@@ -63,10 +63,11 @@ def test_order(exact_in_time, integrator, order, steps):
 
 
 def test_the_error_follows_the_tolerance(exact_in_time):
-    tolerances = np.array([1e-3, 1e-4, 1e-5, 1e-6])
+    tolerances = np.array([1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
     errors = np.array([np.std(solve(tolerance=tolerance)[0] - exact_in_time) for tolerance in tolerances])
     assert np.all(errors < 2 * tolerances), errors
-    assert np.polyfit(np.log(tolerances), np.log(errors), 1)[0] == pytest.approx(1, abs=0.2), errors
+    # The first two runs take so few steps that the limit on their growth, and not the tolerance, sets them.
+    assert np.polyfit(np.log(tolerances[2:]), np.log(errors[2:]), 1)[0] == pytest.approx(1, abs=0.2), errors
 
 
 @pytest.mark.parametrize(("integrator", "power"), [("euler", 1 / 2), ("bdf2", 2 / 3)])
@@ -93,7 +94,8 @@ def test_the_default_method_is_l_stable():
 @pytest.mark.parametrize("time", [{"step": 0.003}, {}, {"max_step": 0.002}, {"integrator": "bdf2"}])
 def test_steps_land_on_the_output_times(time):
     wanted, rows = [1e-9, 0.01, 0.010000001, 0.033, 0.1], []
-    with parc1vem.Simulation(**SMOOTH, time={"end": 0.1, **time}, output={"times": wanted}) as simulation:
+    time = {"end": 0.1, "max_steps": 120, **time}
+    with parc1vem.Simulation(**SMOOTH, time=time, output={"times": wanted}) as simulation:
         simulation.run(callback=lambda running: rows.append(running.state))
     assert set(wanted) <= {row["time"] for row in rows}
     assert max(row["dt"] for row in rows) <= time.get("step", time.get("max_step", 0.1)) * (1 + 1e-9)
