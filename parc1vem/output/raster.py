@@ -114,12 +114,12 @@ def _fill_spans(image: Array, cell: Array, row: Array, x: Array, u: Array, ux: A
     slope = ux[left] * length
     square, cube = _hermite(u[right] - u[left], slope, ux[right] * length)
 
-    def spread(per_span: Array) -> Array:
-        return np.repeat(per_span.astype(np.float32), counts)
-
+    # NumPy repeats a row as quickly as a number.
+    per_span = np.column_stack([start - x[left], length, u[left], slope, square, cube]).astype(np.float32)
+    first, length, value, slope, square, cube = np.repeat(per_span, counts, axis=0).T
     step = ranges(np.zeros_like(counts), counts)
-    t = (step.astype(np.float32) + spread(start - x[left])) / spread(length)
-    values = spread(u[left]) + t * (spread(slope) + t * (spread(square) + t * spread(cube)))
+    t = (step.astype(np.float32) + first) / length
+    values = value + t * (slope + t * (square + t * cube))
     image.reshape(-1)[np.repeat(row[left] * width + start, counts) + step] = values
 
 

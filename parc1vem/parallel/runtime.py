@@ -6,7 +6,7 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, NamedTuple
 
 from parc1vem.errors import InputError
@@ -22,6 +22,7 @@ _LAUNCHERS = (
     ("PALS_LOCAL_SIZE", "PALS_RANKID", "Cray's mpiexec"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
 )
+_MPI_USERS = ("mpi4py.MPI", "petsc4py.PETSc")
 _OLDEST_PETSC = (3, 18)
 _HOW_TO_GET = (
     "In a clone, scripts/setup installs one. Otherwise load your cluster's petsc4py module, or run "
@@ -88,7 +89,7 @@ def start_petsc(options: Sequence[str] = ()) -> Any:
             f"This PETSc computes in {PETSc.ScalarType().dtype}, and parc1vem needs one built for real "
             f"double precision. Check PETSC_DIR and PETSC_ARCH. {_HOW_TO_GET}"
         )
-    if len(set(mpi_libraries().values()) - {None}) > 1 or PETSc.COMM_WORLD.size != MPI.COMM_WORLD.size:
+    if len(set(map(_address_of_mpi, _MPI_USERS)) - {0}) > 1 or PETSc.COMM_WORLD.size != MPI.COMM_WORLD.size:
         raise InputError(f"mpi4py and PETSc use different MPI libraries: {mpi_libraries()}. {_HOW_TO_GET}")
     return PETSc
 
@@ -125,21 +126,25 @@ def mpi_name() -> str:
 
 def mpi_libraries() -> dict[str, str | None]:
     """The MPI library file that each of mpi4py and PETSc is linked to, where the system tells."""
-    return {name: _library_of(name) for name in ("mpi4py.MPI", "petsc4py.PETSc")}
+    return {name: _library_at(_address_of_mpi(name)) for name in _MPI_USERS}
 
 
-def _library_of(module: str) -> str | None:
+def _address_of_mpi(module: str) -> int:
+    """Where the MPI_Init that an extension module calls is, or 0."""
     import ctypes
 
     try:
-        address = ctypes.cast(ctypes.CDLL(sys.modules[module].__file__).MPI_Init, ctypes.c_void_p).value or 0
-        with open("/proc/self/maps") as maps:
-            for line in maps:
-                span = " r-x" in line and re.match(r"(\w+)-(\w+) .*? (/.*)", line)
-                if span and int(span[1], 16) <= address < int(span[2], 16):
-                    return span[3]
+        return ctypes.cast(ctypes.CDLL(sys.modules[module].__file__).MPI_Init, ctypes.c_void_p).value or 0
     except (AttributeError, OSError):
-        pass
+        return 0
+
+
+def _library_at(address: int) -> str | None:
+    with suppress(OSError), open("/proc/self/maps") as maps:
+        for line in maps:
+            span = re.match(r"(\w+)-(\w+) .*? (/.*)", line)
+            if span and int(span[1], 16) <= address < int(span[2], 16):
+                return span[3]
     return None
 
 
