@@ -53,6 +53,7 @@ class ImprovedDiffusion:
         self._curvature = self._slope.derivative("u")
         self._laplacian = CellMatrices(element.laplacian)
         self._moments = CellMatrices(harmonic_moments(element.cells))
+        self._cubic_part = Chain(*map(CellMatrices, element.cubic_part))
         self._factor = -(model.mobility.constant or 0.0)
         # Congruent cells go from the quadrature points to the residual in one product.
         self._tests = None
@@ -74,10 +75,15 @@ class ImprovedDiffusion:
         return [Products(self._laplacian, None, trials)]
 
     def energy(self, u: Array) -> float:
-        """∫ f(Πu) − κ Πu Lu / 2."""
-        values = self._sampler.values(u)
-        gradient = -float(np.vdot(self._moments @ values, self._laplacian @ u))
-        return _integral(self._sampler, self._model.free_energy(u=values)) + self._model.kappa / 2 * gradient
+        """∫ f(p) − κ p Lu / 2, where the cubic p is closer to u than Πu is."""
+        quadratic = self._sampler.values(u)
+        cubic = quadratic + self._cubic_part @ u
+        bulk = self._model.free_energy(u=cubic)
+        # The solver keeps only Πu inside the domain of f.
+        if (outside := ~np.isfinite(bulk)).any():
+            bulk[outside] = self._model.free_energy(u=quadratic[outside])
+        gradient = -float(np.vdot(self._moments @ cubic, self._laplacian @ u))
+        return _integral(self._sampler, bulk) + self._model.kappa / 2 * gradient
 
 
 class VariableDiffusion(ImprovedDiffusion):

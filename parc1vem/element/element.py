@@ -3,7 +3,7 @@
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.element.forms import curvature_form, improved_stabilisations, paper_forms, quadratic_form
+from parc1vem.element.forms import CubicFit, curvature_form, paper_forms, quadratic_form
 from parc1vem.element.geometry import Polygons
 from parc1vem.element.singular import Patches, enrich
 from parc1vem.element.space import Space, laplacian_projection, virtual_space
@@ -47,6 +47,7 @@ class ImprovedElement(Element):
 
     Attributes:
         laplacian: L, (c, r, d). Its first three rows are the projection on linears.
+        cubic_part: the two factors of what Πv lacks of a cubic at the quadrature points.
     """
 
     def __init__(self, cells: Polygons, frames: Array, walls: Array, patches: Patches | None = None) -> None:
@@ -54,9 +55,10 @@ class ImprovedElement(Element):
         space, virtual_part = (virtual, None) if patches is None else enrich(cells, virtual, patches, walls)
         super().__init__(cells, frames, walls, space)
         to_virtual = self._change if virtual_part is None else virtual_part @ self._change
-        self.mass, self.bending = (
-            quadratic_form(to_virtual, form) for form in improved_stabilisations(cells, virtual)
-        )
+        fit = CubicFit(cells, virtual)
+        self.mass, self.bending = (quadratic_form(to_virtual, form) for form in fit.stabilisations())
+        values, coefficients = fit.correction()
+        self.cubic_part = values, coefficients @ to_virtual
         self.laplacian = laplacian_projection(cells, self.space)
         self.mass += quadratic_form(self.space.projection, cells.gram)
         self.bending += quadratic_form(self.laplacian, cells.harmonic_gram)

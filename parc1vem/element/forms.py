@@ -37,23 +37,37 @@ def paper_forms(
     )
 
 
-def improved_stabilisations(cells: Polygons, space: Space) -> tuple[Array, Array]:
-    """The terms that stabilise the improved scheme's m and a."""
-    area = cells.area[:, None, None]
-    lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
-    rest = _remainder(cells, space.projection, lengths)
+class CubicFit:
+    """The least-squares fit by cubics of ρ(v), the weighted unknowns of v − Πv, for the improved scheme."""
 
-    cubics = _unknown_weights(lengths) * cells.monomial_unknowns(3) * _ROTATION_INVARIANT
-    squares, directions = np.linalg.eigh(transposed(cubics) @ cubics)
-    squares[squares < CUBIC_CUTOFF**2 * squares[:, -1:]] = np.inf
-    orthonormal = cubics @ (directions / np.sqrt(squares)[:, None])
-    beyond_cubics = rest - orthonormal @ (transposed(orthonormal) @ rest)
+    def __init__(self, cells: Polygons, space: Space) -> None:
+        self._cells, self._space = cells, space
+        lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
+        self._rest = _remainder(cells, space.projection, lengths)
+        self._cubics = _unknown_weights(lengths) * cells.monomial_unknowns(3) * _ROTATION_INVARIANT
+        squares, directions = np.linalg.eigh(transposed(self._cubics) @ self._cubics)
+        squares[squares < CUBIC_CUTOFF**2 * squares[:, -1:]] = np.inf
+        directions /= np.sqrt(squares)[:, None]
+        self._coefficients = directions @ (transposed(self._cubics @ directions) @ self._rest)
 
-    # The more vertices a cell has, the more of its functions nothing else resists.
-    stiffness = BENDING_WEIGHT * (lengths.shape[1] - 3) / area
-    return MASS_WEIGHT * area * (transposed(rest) @ rest), stiffness * (
-        transposed(beyond_cubics) @ beyond_cubics
-    )
+    def stabilisations(self) -> tuple[Array, Array]:
+        """The terms that stabilise m and a."""
+        area, rest = self._cells.area[:, None, None], self._rest
+        beyond = rest - self._cubics @ self._coefficients
+        # The more vertices a cell has, the more of its functions nothing else resists.
+        stiffness = BENDING_WEIGHT * (self._cells.lengths.shape[1] - 3) / area
+        return MASS_WEIGHT * area * (transposed(rest) @ rest), stiffness * (transposed(beyond) @ beyond)
+
+    def correction(self) -> tuple[Array, Array]:
+        """What Πv lacks of a cubic at the quadrature points, as the factors (c, q, 4) and (c, 4, 3k).
+
+        Its mean is removed, so that it holds no mass.
+        """
+        cells = self._cells
+        points, weights = cells.rule
+        projected = self._space.projection @ cells.monomial_unknowns(3)[..., 6:]
+        lacking = (cells.monomials(points, 3)[..., 6:] - cells.basis @ projected) * _ROTATION_INVARIANT[6:]
+        return lacking - weights[:, None] @ lacking / cells.area[:, None, None], self._coefficients[:, 6:]
 
 
 def curvature_form(cells: Polygons, edges: Array) -> Array:

@@ -69,9 +69,9 @@ def test_pfhub_1c(tmp_path, figures):
 def test_pfhub_1b_to_equilibrium(tmp_path):
     history = finished("pfhub-1b", tmp_path, time={"end": 1e6}).history
     assert np.ptp(history["mass"]) < 1e-10 * history["mass"][0]
-    assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 1e-3))
+    assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 2e-4))
     # One flat interface across the square, with the surface tension √(2κ · 5) · 0.4³ / 6.
-    assert history["energy"][-1] == pytest.approx(200 * 20**0.5 * 0.4**3 / 6, rel=0.005)
+    assert history["energy"][-1] == pytest.approx(200 * 20**0.5 * 0.4**3 / 6, rel=0.001)
 
 
 @pytest.mark.slow
@@ -96,3 +96,16 @@ def test_coarsening_from_noise(figures):
     figures(error=error, energy=energy, spectral=reference.energy)
     # An error of 0.03 is an interface that is out of place by about a quarter of a cell.
     assert error < 0.03 and energy == pytest.approx(reference.energy, rel=0.003)
+
+
+def test_the_energy_of_a_flat_interface_is_exact_wherever_it_lies_in_its_cell(figures):
+    gamma, errors = 0.03, []
+    for place in (0.5, 0.5125, 0.525):
+        tables = {"model": {"gamma": gamma}, "initial": {"u": f"tanh((x - {place}) / 0.04)"}}
+        with parc1vem.Simulation(
+            mesh={"h": 0.05, "size": [1, 0.1]}, time={"end": 10}, **tables
+        ) as simulation:
+            simulation.run()
+            errors.append(simulation.state["energy"] / (0.1 * gamma * 8**0.5 / 3) - 1)
+    figures(errors=errors)
+    assert np.abs(errors).max() < 1e-3 and np.ptp(errors) < 1e-4

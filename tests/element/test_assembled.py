@@ -136,3 +136,11 @@ def test_the_slowest_modes_are_those_of_the_square_and_no_others(kind):
     rates = scipy.linalg.eigvalsh(bending[free], mass[free])[:11] / np.pi**4
     exact = np.sort(np.add.outer(*2 * [np.arange(5) ** 2]).ravel() ** 2)[:11]
     np.testing.assert_allclose(rates, exact, rtol=0.1, atol=1e-7)
+
+
+def test_the_energy_is_defined_wherever_the_residual_is():
+    """With one value and one slope at all vertices, Πu is that value, and the cubic dips below zero."""
+    mesh = parc1vem.generate_mesh(n=4, periodic=["x", "y"])
+    system = problem(mesh, model={"gamma": 0.1, "free_energy": "u * log(u)"}).system
+    u = np.tile([0.01, 1.0, 0.0], system.layout.n_owned)
+    assert np.isfinite(residual(system, 0.0, u, 0 * u)).all() and np.isfinite(system.local_energy(u))
