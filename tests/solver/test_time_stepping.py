@@ -63,11 +63,11 @@ def test_order(exact_in_time, integrator, order, steps):
 
 
 def test_the_error_follows_the_tolerance(exact_in_time):
-    tolerances = np.array([1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
+    tolerances = np.array([1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8])
     errors = np.array([np.std(solve(tolerance=tolerance)[0] - exact_in_time) for tolerance in tolerances])
     assert np.all(errors < 2 * tolerances), errors
-    # The first two runs take so few steps that the limit on their growth, and not the tolerance, sets them.
-    assert np.polyfit(np.log(tolerances[2:]), np.log(errors[2:]), 1)[0] == pytest.approx(1, abs=0.2), errors
+    # The first run takes so few steps that the limit on their growth, and not the tolerance, sets them.
+    assert np.polyfit(np.log(tolerances[1:]), np.log(errors[1:]), 1)[0] == pytest.approx(1, abs=0.2), errors
 
 
 @pytest.mark.parametrize(("integrator", "power"), [("euler", 1 / 2), ("bdf2", 2 / 3)])
