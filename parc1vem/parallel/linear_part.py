@@ -65,7 +65,8 @@ class AssembledPart(LinearPart):
     def __init__(self, assembler: Assembler, mass: PETSc.Mat, factor: float) -> None:
         super().__init__(assembler, mass, factor)
         self._bending = mass.duplicate() if factor else None
-        self._sum, self._sum_shift = mass.duplicate() if factor else None, math.nan
+        self._sum: PETSc.Mat | None = None
+        self._sum_shift = math.nan
         self._rate, self._product = assembler.vector(), assembler.vector()
 
     def add_batch(self, placement: Placement, element: Element) -> None:
@@ -97,8 +98,10 @@ class AssembledPart(LinearPart):
 
     def _over_shift(self, shift: float) -> PETSc.Mat:
         """M + factor · A / shift."""
-        if self._sum is None:
+        if self._bending is None:
             return self._mass
+        if self._sum is None:
+            self._sum = self._mass.duplicate()
         # Fixed steps differ by round-off.
         if not math.isclose(shift, self._sum_shift, rel_tol=1e-10):
             self._mass.copy(self._sum, _SAME_PATTERN)

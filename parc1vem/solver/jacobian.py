@@ -41,6 +41,7 @@ class Jacobian:
         self._product.linearisation = self._system.linearise(t, u, shift)
         if with_matrix or self.operator is self.matrix:
             self._product.linearisation.assemble(self.matrix)
+            self._system.counts["jacobians"] += 1
             diagonal = self.matrix.getDiagonal()
             self.diagonal_norm = diagonal.norm()
             diagonal.destroy()

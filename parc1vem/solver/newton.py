@@ -165,7 +165,6 @@ class Newton:
     def _update_jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, *_: PETSc.Mat) -> None:
         linear = self.linear
         rebuild = linear.wants_rebuild(self._shift) or linear.always_rebuild or self._plain
-        self.counts["jacobians"] += rebuild
         with self._timers("jacobian"):
             self._jacobian.update(self._t, u, self._shift, with_matrix=rebuild)
         if rebuild:

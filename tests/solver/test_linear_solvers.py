@@ -114,7 +114,9 @@ def test_the_lean_schwarz_method_is_that_of_petsc(tmp_path, ranks):
 
 def test_a_krylov_method_may_need_the_transpose(tmp_path, reference):
     run(tmp_path, "--set", "time.end=0.02", "-ksp_type", "bicg")
-    assert np.std(parc1vem.load(tmp_path / "out").u(-1) - reference.u(1)) < 1e-3
+    result = parc1vem.load(tmp_path / "out")
+    assert np.std(result.u(-1) - reference.u(1)) < 1e-3
+    assert result.summary["counts"]["jacobians"] >= result.summary["counts"]["newton_iterations"]
 
 
 @pytest.mark.parametrize("option", ["-ksp_type", "-pc_type", "-snes_type"])
