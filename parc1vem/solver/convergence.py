@@ -6,7 +6,7 @@ _LOOSEST_LINEAR = 0.1
 _FIRST_LINEAR = 0.03
 _TIGHTEST_LINEAR = 1e-5
 # The share of a stage's motion that a linear solve may miss. Such errors have one sign step after step.
-_MOTION_SHARE = 0.02
+_MOTION_SHARE = 0.002
 # The share of the allowed error that may be mended by adding a constant.
 _MASS_SHARE = 0.1
 

@@ -70,6 +70,26 @@ def test_the_error_follows_the_tolerance(exact_in_time):
     assert np.polyfit(np.log(tolerances[1:]), np.log(errors[1:]), 1)[0] == pytest.approx(1, abs=0.2), errors
 
 
+def coarsening_error(seed):
+    """The error of a default run from a pattern that has grown out of noise."""
+    tables = {"mesh": {"n": 40}, "model": {"gamma": 0.025}}
+    with parc1vem.Simulation(**tables, initial={"noise": 0.1, "seed": seed}, time={"end": 0.05}) as start:
+        start.run()
+
+        def pattern(x, y):
+            return start.evaluate(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+
+        tables["initial"] = {"u": pattern}
+        return np.std(solve(tables, end=0.5)[0] - solve(tables, end=0.5, tolerance=1e-5)[0])
+
+
+@pytest.mark.slow
+def test_inexact_solves_do_not_add_up_in_coarsening():
+    """Each pattern amplifies errors by its own factor, so several are averaged."""
+    errors = [coarsening_error(seed) for seed in range(8)]
+    assert np.exp(np.log(errors).mean()) < 1.5e-3, errors
+
+
 @pytest.mark.parametrize(("integrator", "power"), [("euler", 1 / 2), ("bdf2", 2 / 3)])
 def test_the_multistep_methods_adapt_too(exact_in_time, integrator, power):
     loose, tight = (
