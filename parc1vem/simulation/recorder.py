@@ -12,8 +12,9 @@ from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.checkpoint import Checkpoint
 from parc1vem.output.writer import Mode, RunWriter
 from parc1vem.parallel.collective import from_root, on_root
+from parc1vem.simulation.migration import migrated_meta
 from parc1vem.simulation.problem import Problem
-from parc1vem.simulation.restart import check_corners, migrated_meta
+from parc1vem.simulation.restart import check_corners
 
 
 class Recorder:

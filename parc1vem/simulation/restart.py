@@ -1,6 +1,5 @@
-"""Decides whether a case may continue a checkpoint, and with how much of it."""
+"""Decides whether a case may continue a checkpoint."""
 
-import copy
 import hashlib
 import json
 from contextlib import suppress
@@ -60,24 +59,6 @@ def mesh_to_resume_on(
             f"Cannot resume to time.end = {case.time.end:g}: the run has reached t = {reached:g}."
         )
     return stored
-
-
-def migrated_meta(checkpoint: Checkpoint) -> dict[str, Any]:
-    """The checkpoint's `meta`, less what does not hold in this version.
-
-    Up to format 1 the improved scheme had other projections. The state means the same, but its rates, mass
-    and energy do not.
-    """
-    meta = copy.deepcopy(checkpoint.meta)
-    if checkpoint.format_version < 2 and meta["case"]["method"]["scheme"] == "improved":
-        meta["stepper"]["integrator"] = None  # so that it starts from the present state alone
-        meta["monitor"]["seen"] = {}
-        meta["monitor"]["warnings"]["migration"] = (
-            f"Up to t = {meta['stepper']['times'][0]:g} this run used an earlier form of the improved "
-            "scheme. The mass and the energy jump there, by about the error of the mesh. For one scheme "
-            "throughout, start it again."
-        )
-    return meta
 
 
 def check_corners(checkpoint: Checkpoint, corners: Array) -> None:

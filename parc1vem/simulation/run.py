@@ -19,6 +19,7 @@ from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.advice import explain
 from parc1vem.simulation.checks import check_start, mobility_range
 from parc1vem.simulation.initial import initial_state
+from parc1vem.simulation.migration import migrated_case
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.problem import Problem
 from parc1vem.simulation.recorder import Recorder
@@ -52,7 +53,6 @@ class Run:
     ) -> None:
         self.comm, self.case, self.timers = comm, case, Timers()
         self._schedule = case.output.schedule(case.time.end)
-        self._identity = from_root(comm, lambda: identify(case, mesh))
         with self.timers("output"):
             self._recorder = None if directory is None else Recorder(comm, directory, mode, case.output.pfhub)
         try:
@@ -62,9 +62,11 @@ class Run:
             raise
 
     def _set_up(self, given: Mesh | None) -> None:
-        comm, case, recorder, timers = self.comm, self.case, self._recorder, self.timers
+        comm, recorder, timers = self.comm, self._recorder, self.timers
         meta = recorder.meta if recorder else None
         self.resumed = meta is not None
+        self.case = case = migrated_case(self.case, meta) if meta else self.case
+        self._identity = from_root(comm, lambda: identify(case, given))
 
         def whole_mesh() -> Mesh:
             if recorder and recorder.checkpoint:

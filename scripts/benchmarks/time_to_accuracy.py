@@ -70,7 +70,7 @@ def entries(fipy_cap: float) -> list[list[Entry]]:
             Entry("1b", "DOLFINx, tuned, our steps", f"--n 74 {OUR_STEPS}", ranks, 3),
             Entry("1b", "DOLFINx, tuned, our steps", f"--degree 3 --n 42 {OUR_STEPS}", ranks, 3),
             Entry("1b", "DOLFINx, tuned", "--degree 3 --n 44 --tolerance 5e-4", ranks, 3),
-            Entry("1b", "parc1vem, Voronoi", "mesh.kind=voronoi mesh.n=84", ranks),
+            Entry("1b", "parc1vem, Voronoi", "mesh.kind=voronoi mesh.n=72", ranks),
         ]
         t_shape = [
             Entry("1c", "parc1vem", "", ranks),

@@ -80,3 +80,19 @@ def test_format_1_of_the_paper_scheme_resumes_unchanged(tmp_path):
     changes = launching.settings("method.scheme=paper", f"mesh.outline={square['outline']}")
     assert "earlier form" not in resume(1, tmp_path / "run", *changes).stderr
     assert_same(tmp_path / "run", tmp_path / "whole")
+
+
+def test_a_built_in_case_of_format_1_keeps_the_mesh_that_it_began_with(tmp_path):
+    def run(*settings, **options):
+        arguments = "--output", tmp_path, "--resume", *launching.settings("time.max_steps=1", *settings)
+        return launching.parc1vem("run", "pfhub-1b", *arguments, **options)
+
+    run("mesh.n=90", status=75)
+    assert "mesh.n was 90" in run(status=2).stderr
+    with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = 1
+    for step, ranks in ((2, 2), (3, None)):
+        run(ranks=ranks, status=75)
+        summary = parc1vem.load(tmp_path).summary
+        assert (summary["steps"], summary["case"]["mesh"]["n"], summary["unknowns"]) == (step, 90, 3 * 91**2)
+    assert "mesh.n was 90" in run("mesh.n=80", status=2).stderr

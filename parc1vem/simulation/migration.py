@@ -1,0 +1,39 @@
+"""Lets a run that was stored in an earlier format go on."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+from parc1vem.case import Case
+from parc1vem.output.checkpoint import Checkpoint
+
+# The warning that a migrated run keeps through all its resumes.
+_MARK = "migration"
+# Built-in cases whose mesh.n has changed since format 1: its value then and now.
+_RESIZED = {"pfhub-1b": (90, 76)}
+
+
+def migrated_meta(checkpoint: Checkpoint) -> dict[str, Any]:
+    """The checkpoint's `meta`, less what does not hold in this version.
+
+    Up to format 1 the improved scheme had other projections. The state means the same, but its rates, mass
+    and energy do not.
+    """
+    meta = copy.deepcopy(checkpoint.meta)
+    if checkpoint.format_version < 2 and meta["case"]["method"]["scheme"] == "improved":
+        meta["stepper"]["integrator"] = None  # so that it starts from the present state alone
+        meta["monitor"]["seen"] = {}
+        meta["monitor"]["warnings"][_MARK] = (
+            f"Up to t = {meta['stepper']['times'][0]:g} this run used an earlier form of the improved "
+            "scheme. The mass and the energy jump there, by about the error of the mesh. For one scheme "
+            "throughout, start it again."
+        )
+    return meta
+
+
+def migrated_case(case: Case, meta: dict[str, Any]) -> Case:
+    """A built-in case with the mesh that it had when the run began, so that the same command resumes it."""
+    started_with = meta["case"]["mesh"].get("n")
+    if _MARK in meta["monitor"]["warnings"] and _RESIZED.get(case.name) == (started_with, case.mesh.n):
+        return replace(case, mesh=replace(case.mesh, n=started_with))
+    return case
