@@ -34,7 +34,7 @@ import spectral  # noqa: E402
 TARGET = 2e-3
 # Open MPI starts a third of a second sooner with these. parc1vem sets them itself, so the peers get them too.
 ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
-OUR_STEPS = "--times OURS --integrator esdirk4 --tolerance 5e-4"
+OUR_STEPS = "--times OURS --integrator esdirk4"
 SPECTRAL_RUN = (
     "import sys, numpy, spectral; field = spectral.pfhub('1b', [100], n=128, step=0.25)[0]; "
     "points = numpy.random.default_rng(0).uniform(0, 200, (4000, 2)); "
@@ -67,9 +67,11 @@ def entries(fipy_cap: float) -> list[list[Entry]]:
         square = [
             Entry("1b", "parc1vem", "", ranks),
             Entry("1b", "DOLFINx, plain", "--n 76 --steps 60", ranks),
-            Entry("1b", "DOLFINx, tuned, our steps", f"--n 74 {OUR_STEPS}", ranks, 3),
-            Entry("1b", "DOLFINx, tuned, our steps", f"--degree 3 --n 42 {OUR_STEPS}", ranks, 3),
-            Entry("1b", "DOLFINx, tuned", "--degree 3 --n 44 --tolerance 5e-4", ranks, 3),
+            Entry("1b", "DOLFINx, tuned, our steps", f"--n 76 {OUR_STEPS} --tolerance 1e-3", ranks, 5),
+            Entry(
+                "1b", "DOLFINx, tuned, our steps", f"--degree 3 --n 42 {OUR_STEPS} --tolerance 5e-4", ranks, 5
+            ),
+            Entry("1b", "DOLFINx, tuned", "--degree 3 --n 44 --tolerance 5e-4", ranks, 5),
             Entry("1b", "parc1vem, Voronoi", "mesh.kind=voronoi mesh.n=72", ranks),
         ]
         t_shape = [
