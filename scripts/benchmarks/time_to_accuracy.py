@@ -22,6 +22,7 @@ from statistics import median
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.spatial import KDTree
 
 import parc1vem
@@ -179,26 +180,29 @@ def table(groups: list[list[Entry]]) -> str:
     return "\n".join(lines)
 
 
-def draw(listed: list[Entry], path: Path) -> None:
-    """Error against time, with one colour for each code."""
+def draw(groups: list[list[Entry]], path: Path) -> None:
+    """Error against time, with one colour for each code. Times go by the ratios, which do not drift."""
+    curves: dict[tuple[str, str, int], list[tuple[float, float]]] = {}
+    for group in groups:
+        for entry in (entry for entry in group if entry.error > 0):
+            seconds = median(entry.ratios) * median(group[0].seconds)
+            curves.setdefault((entry.problem, entry.code, entry.ranks), []).append((seconds, entry.error))
+    codes = list(dict.fromkeys(code for _, code, _ in curves))
     figure = Figure(figsize=(11, 4.4), layout="constrained")
-    codes = list(dict.fromkeys(entry.code for entry in listed))
     titles = {"1b": "PFHub 1b, the square", "1c": "PFHub 1c, the T"}
-    for axes, (problem, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
-        for number, code in enumerate(codes):
-            for ranks, style in ((1, {"ls": "-", "label": code}), (2, {"ls": "", "mfc": "none"})):
-                chosen = [
-                    e
-                    for e in listed
-                    if (e.problem, e.code, e.ranks) == (problem, code, ranks) and e.error > 0
-                ]
-                if chosen:
-                    points = sorted((median(entry.seconds), entry.error) for entry in chosen)
-                    axes.loglog(*zip(*points, strict=True), marker="o", color=f"C{number}", **style)
+    panels = dict(zip(titles, figure.subplots(1, 2, sharex=True, sharey=True), strict=True))
+    for (problem, code, ranks), points in curves.items():
+        style = {"label": code} if ranks == 1 else {"ls": "", "mfc": "none"}
+        panels[problem].loglog(
+            *zip(*sorted(points), strict=True), marker="o", color=f"C{codes.index(code)}", **style
+        )
+    for problem, axes in panels.items():
         axes.axhline(TARGET, color="grey", ls=":")
-        axes.set(title=title, xlabel="wall time of the whole process (s); open circles: 2 ranks")
-        axes.legend(fontsize="small")
-    figure.axes[0].set_ylabel("RMS error of c at t = 100")
+        axes.set(title=titles[problem], xlabel="wall time of the whole process (s); open circles: 2 ranks")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
+    panels["1c"].legend(*panels["1b"].get_legend_handles_labels(), loc="lower right")
+    panels["1b"].set_ylabel("RMS error of c at t = 100")
     figure.savefig(path, dpi=90)
 
 
@@ -218,7 +222,7 @@ def main() -> None:
         measure(groups, Path(scratch), options.system_python)
     (options.output / "entries.json").write_text(json.dumps([vars(entry) for entry in listed], indent=1))
     (options.output / "table.md").write_text(table(groups) + "\n")
-    draw(listed, options.output / "time-to-accuracy.png")
+    draw(groups, options.output / "time-to-accuracy.png")
     print(table(groups))
 
 
