@@ -44,7 +44,8 @@ class CubicFit:
         self._cells, self._space = cells, space
         lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
         self._rest = _remainder(cells, space.projection, lengths)
-        self._cubics = _unknown_weights(lengths) * cells.monomial_unknowns(3) * _ROTATION_INVARIANT
+        self._unknowns = cells.monomial_unknowns(3)
+        self._cubics = _unknown_weights(lengths) * self._unknowns * _ROTATION_INVARIANT
         squares, directions = np.linalg.eigh(transposed(self._cubics) @ self._cubics)
         squares[squares < CUBIC_CUTOFF**2 * squares[:, -1:]] = np.inf
         directions /= np.sqrt(squares)[:, None]
@@ -65,7 +66,7 @@ class CubicFit:
         """
         cells = self._cells
         points, weights = cells.rule
-        projected = self._space.projection @ cells.monomial_unknowns(3)[..., 6:]
+        projected = self._space.projection @ self._unknowns[..., 6:]
         lacking = (cells.monomials(points, 3)[..., 6:] - cells.basis @ projected) * _ROTATION_INVARIANT[6:]
         return lacking - weights[:, None] @ lacking / cells.area[:, None, None], self._coefficients[:, 6:]
 
