@@ -54,6 +54,11 @@ class LinearSolver:
         """Why the last solve failed."""
         return reason_name(PETSc.KSP.ConvergedReason, self._ksp.getConvergedReason())
 
+    @property
+    def closed(self) -> bool:
+        """Whether solves close with a step of their own. Others do not move if their start is good enough."""
+        return self._ksp.getType() == PETSc.KSP.Type.PYTHON
+
     def prepare(self, reduction: float, error: float) -> None:
         """Set the next solve to reduce its error by a factor or to a norm, unless the user has said."""
         if not self._own_tolerance:
@@ -62,9 +67,7 @@ class LinearSolver:
         trust = min(1.0, self._reach * min(1.0, self._shift / self._built_for))
         if left or self.user_chosen:
             reduction *= trust
-        # Only a solver that closes with a step of its own moves at all if its start is good enough.
-        closed = self._ksp.getType() == PETSc.KSP.Type.PYTHON
-        self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=trust * error if closed else None)
+        self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=trust * error if self.closed else None)
 
     def wants_rebuild(self, shift: float) -> bool:
         """Whether the preconditioner should be rebuilt before the next solve, which has this `shift`."""

@@ -97,7 +97,7 @@ class Newton:
         """The solution, from `guess`. `fallback` is a state at which the model is known to be defined."""
         self._t, self._shift, self._anchor = t, shift, anchor
         self._last_finite, self._stopped = fallback, False
-        self._motion = 0.0 if self.test.relative_residual else self._norm(guess - anchor)
+        self._motion = self._norm(guess - anchor) if self.linear.closed else 0.0
         retreats = recoveries = 0
         while True:
             self._u.array[:], self._accepted = guess, False
