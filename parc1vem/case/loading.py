@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,22 +41,31 @@ def load_case(source: str | Path | None = None, overrides: Mapping[str, Any] | N
         for name, table in known_tables(read_tables(path)).items():
             own = changes.get(name, {})
             tables[name] = anchored(name, surviving(name, table, own), path.parent) | own
-        return build_case(path.stem, tables, model)
+        case = build_case(path.stem, tables, model)
     except InputError as error:
         origin = f"{source}, as overridden" if _is_about(str(error), changes) else source
         raise InputError(f"{origin}: {error}") from None
+    return replace(case, built_in_keys=_keys(tables) - _keys(changes)) if _is_built_in(source) else case
+
+
+def _is_built_in(source: str | Path) -> bool:
+    """A file wins over a built-in case of its name; a directory does not."""
+    return str(source) in builtin_names() and not os.path.isfile(source)
 
 
 def _locate(source: str | Path) -> Path:
-    """The file for `source`. A file wins over a built-in case of its name; a directory does not."""
-    path, names = Path(os.path.expanduser(source)), builtin_names()
-    if str(source) in names and not os.path.isfile(path):
+    if _is_built_in(source):
         return builtin_path(str(source))
+    path, names = Path(os.path.expanduser(source)), builtin_names()
     if not str(source).strip() or not os.path.exists(path):
         nearby = [f"{path}.toml"] if os.path.isfile(f"{path}.toml") else names
         hint = did_you_mean(str(source), nearby) or f"; the built-in cases are {', '.join(names)}"
         raise InputError(f"{str(source)!r} is neither a case file nor a built-in case{hint}")
     return path
+
+
+def _keys(tables: Tables) -> frozenset[str]:
+    return frozenset(f"{name}.{key}" for name, table in tables.items() for key in table)
 
 
 def _is_about(message: str, tables: Tables) -> bool:

@@ -149,7 +149,11 @@ TABLES: dict[str, dict[str, Key]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """Everything that defines a run. `load_case` makes one, and checks it."""
+    """Everything that defines a run. `load_case` makes one, and checks it.
+
+    Attributes:
+        built_in_keys: those, such as "mesh.n", whose values come from a built-in case and not from the user.
+    """
 
     name: str = "case"
     mesh: MeshSettings = MeshSettings()
@@ -159,6 +163,7 @@ class Case:
     time: TimeSettings = TimeSettings()
     solver: SolverSettings = SolverSettings()
     output: OutputSettings = OutputSettings()
+    built_in_keys: frozenset[str] = field(default=frozenset(), compare=False)
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The tables of the case file, with the defaults filled in and without the keys that do not apply.

@@ -9,8 +9,8 @@ from parc1vem.output.checkpoint import Checkpoint
 
 # The warning that a migrated run keeps through all its resumes.
 _MARK = "migration"
-# Built-in cases whose mesh.n has changed since format 1: its value then and now.
-_RESIZED = {"pfhub-1b": (90, 76)}
+# The mesh.n in format 1 of the built-in cases that now have another.
+_EARLIER_N = {"pfhub-1b": 90}
 
 
 def migrated_meta(checkpoint: Checkpoint) -> dict[str, Any]:
@@ -33,7 +33,7 @@ def migrated_meta(checkpoint: Checkpoint) -> dict[str, Any]:
 
 def migrated_case(case: Case, meta: dict[str, Any]) -> Case:
     """A built-in case with the mesh that it had when the run began, so that the same command resumes it."""
-    started_with = meta["case"]["mesh"].get("n")
-    if _MARK in meta["monitor"]["warnings"] and _RESIZED.get(case.name) == (started_with, case.mesh.n):
-        return replace(case, mesh=replace(case.mesh, n=started_with))
+    n = _EARLIER_N.get(case.name) if "mesh.n" in case.built_in_keys else None
+    if n and n == meta["case"]["mesh"].get("n") and _MARK in meta["monitor"]["warnings"]:
+        return replace(case, mesh=replace(case.mesh, n=n))
     return case

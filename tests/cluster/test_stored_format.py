@@ -10,6 +10,7 @@ import pytest
 from cluster.comparing import assert_same, contents
 
 import parc1vem
+from parc1vem.case.catalogue import builtin_path
 from parc1vem.output.layout import FORMAT_VERSION
 from parc1vem.output.result import read_state
 
@@ -95,4 +96,8 @@ def test_a_built_in_case_of_format_1_keeps_the_mesh_that_it_began_with(tmp_path)
         run(ranks=ranks, status=75)
         summary = parc1vem.load(tmp_path).summary
         assert (summary["steps"], summary["case"]["mesh"]["n"], summary["unknowns"]) == (step, 90, 3 * 91**2)
-    assert "mesh.n was 90" in run("mesh.n=80", status=2).stderr
+    for n in (76, 80):
+        assert f"mesh.n was 90 and is now {n}" in run(f"mesh.n={n}", status=2).stderr
+    own_file = shutil.copy(builtin_path("pfhub-1b"), tmp_path)
+    refusal = launching.parc1vem("run", own_file, "--output", tmp_path, "--resume", status=2)
+    assert "mesh.n was 90 and is now 76" in refusal.stderr
