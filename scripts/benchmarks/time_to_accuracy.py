@@ -181,7 +181,7 @@ def table(groups: list[list[Entry]]) -> str:
 
 
 def draw(groups: list[list[Entry]], path: Path) -> None:
-    """Error against time, with one colour for each code. Times go by the ratios, which do not drift."""
+    """Error against time, with one colour for each code. Times go by the ratios, which drift less."""
     curves: dict[tuple[str, str, int], list[tuple[float, float]]] = {}
     for group in groups:
         for entry in (entry for entry in group if entry.error > 0):
