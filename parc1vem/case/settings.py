@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from parc1vem.case.shapes import Shape, as_shape, as_shapes
 from parc1vem.model import Function, Model, as_function
 from parc1vem.model.conversion import as_number, as_positive
 from parc1vem.model.equation import DEFAULT_GAMMA
+from parc1vem.model.physics import Physics
 
 INTEGRATORS = ("euler", "bdf2", "esdirk4")
 DEFAULT_INTEGRATOR = "esdirk4"
@@ -164,6 +166,11 @@ class Case:
     solver: SolverSettings = SolverSettings()
     output: OutputSettings = OutputSettings()
     built_in_keys: frozenset[str] = field(default=frozenset(), compare=False)
+
+    @cached_property
+    def physics(self) -> Physics:
+        """The equation that the tables define together."""
+        return Physics.of(self.model)
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The tables of the case file, with the defaults filled in and without the keys that do not apply.

@@ -1,0 +1,89 @@
+"""The whole equation as the discretisation sees it: its fields, and their coefficients on regions and walls.
+
+Fields are referred to by their position in `Physics.fields`. A coefficient that is zero is left out.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from parc1vem.model.equation import Model
+from parc1vem.model.expression import Expression
+from parc1vem.model.function import Function
+
+Matrix = Mapping[tuple[int, int], Function]
+ByField = Mapping[int, Function]
+
+
+@dataclass(frozen=True)
+class Field:
+    """An unknown function. Its `name` and that of its `potential` are variables of the coefficients."""
+
+    name: str
+    potential: str
+    conserved: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """The coefficients on one region.
+
+    Attributes:
+        name: that of the region, or "" for the cells that are in none.
+        where: positive at the centres of the region's cells; None if `name` is a group of the mesh.
+        free_energy: f, in the fields, x, y and t.
+        kappa: symmetric, in x and y.
+        mobility: symmetric, in the fields, x, y and t. A field that is not conserved has only its diagonal.
+        sources: in the fields, x, y and t.
+        phases: for one field, the two values at which f has a common tangent, if it has one.
+        outside: positive where `free_energy` is not the user's own f, but continues it.
+    """
+
+    name: str
+    where: Function | None
+    free_energy: Function
+    kappa: Matrix
+    mobility: Matrix
+    sources: ByField
+    phases: tuple[float, float] | None = None
+    outside: Function | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """The conditions on one named part of the boundary.
+
+    Attributes:
+        where: positive at the middles of the wall's edges; None if `name` is a group of the mesh.
+        energy: g for each length, in the fields, x, y and t. A contact angle has become one.
+        fluxes: the inflow for each length and time, in the fields, the potentials, x, y and t.
+        values, potentials: those at which a field, or its potential, is held, in x, y and t.
+        inflow: None if the velocity may not cross the wall. Otherwise the values, in x, y and t, that it
+            carries in; a field without one enters with the value that it has at the wall.
+    """
+
+    name: str
+    where: Function | None = None
+    energy: Function | None = None
+    fluxes: ByField = field(default_factory=dict)
+    values: ByField = field(default_factory=dict)
+    potentials: ByField = field(default_factory=dict)
+    inflow: ByField | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Physics:
+    """The first of the `materials` fills the cells that no region claims."""
+
+    fields: tuple[Field, ...]
+    materials: tuple[Material, ...]
+    walls: tuple[Wall, ...] = ()
+    velocity: tuple[Function, Function] | None = None
+    axisymmetric: bool = False
+
+    @classmethod
+    def of(cls, model: Model) -> "Physics":
+        """The equation of a model alone."""
+        kappa = Expression.from_number("model.kappa", model.kappa)
+        sources = {0: model.source} if model.has_source else {}
+        material = Material("", None, model.free_energy, {(0, 0): kappa}, {(0, 0): model.mobility}, sources)
+        return cls((Field("u", "mu"),), (material,), (), model.velocity if model.has_velocity else None)
