@@ -1,7 +1,7 @@
 """The polygon mesh and its elementary topology."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Mesh:
             keep their own points.
         corner_angle: in degrees; a boundary that turns by less is a curve.
         repairs: one sentence for each kind of repair that the input needed.
+        cell_groups: the cell numbers of each named region, in rising order. Groups may overlap.
+        edge_groups: likewise the half-edge numbers of each named part of the boundary.
     """
 
     points: Array
@@ -31,6 +33,8 @@ class Mesh:
     periodic: tuple[str, ...] = ()
     corner_angle: float = 30.0
     repairs: tuple[str, ...] = ()
+    cell_groups: Mapping[str, Array] = field(default_factory=dict)
+    edge_groups: Mapping[str, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Mesh({self.n_points} vertices, {self.n_cells} cells)"
@@ -92,6 +96,32 @@ def cell_centres(mesh: Mesh) -> Array:
     return np.add.reduceat(mesh.points[mesh.connectivity], mesh.offsets[:-1]) / cell_sizes(mesh)[:, None]
 
 
+def cell_diameters(mesh: Mesh) -> Array:
+    """The largest distance between two vertices of each cell, (n_cells,)."""
+    squares = np.zeros(mesh.n_cells)
+    for cells, half_edges in groups_by_size(mesh):
+        x, y = mesh.points.T[:, mesh.connectivity[half_edges.T]]
+        for step in range(1, len(x) // 2 + 1):
+            distances = (x - np.roll(x, step, axis=0)) ** 2 + (y - np.roll(y, step, axis=0)) ** 2
+            squares[cells] = np.maximum(squares[cells], distances.max(axis=0))
+    return np.sqrt(squares)
+
+
+def linked_sets(count: int, first: Array, second: Array) -> Array:
+    """Label `count` items from zero, alike where a chain of the pairs (first, second) links them."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def count_pieces(mesh: Mesh) -> int:
+    """How many connected pieces the mesh has, if periodic sides are not joined."""
+    heads = mesh.connectivity[next_half_edges(mesh)]
+    return int(linked_sets(mesh.n_points, mesh.connectivity, heads).max()) + 1
+
+
 def groups_by_size(mesh: Mesh) -> Iterator[tuple[Array, Array]]:
     """For each vertex count k: the cells that have it, (n,), and their half-edges, (n, k)."""
     sizes = cell_sizes(mesh)
@@ -101,7 +131,7 @@ def groups_by_size(mesh: Mesh) -> Iterator[tuple[Array, Array]]:
 
 
 def submesh(mesh: Mesh, cells: Array) -> tuple[Mesh, Array, Array]:
-    """The given cells as a mesh of their own, with the old numbers of its points and of its half-edges."""
+    """The given cells as a mesh without groups, and the old numbers of its points and of its half-edges."""
     sizes = mesh.offsets[cells + 1] - mesh.offsets[cells]
     half_edges = ranges(mesh.offsets[cells], sizes)
     vertices, connectivity = np.unique(mesh.connectivity[half_edges], return_inverse=True)

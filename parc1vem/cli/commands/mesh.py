@@ -10,10 +10,8 @@ import numpy as np
 from parc1vem.errors import InputError
 from parc1vem.mesh.boundary import Boundary, classify_boundary
 from parc1vem.mesh.build import read_mesh
-from parc1vem.mesh.corners import cramped_corners
-from parc1vem.mesh.domain import prepare_domain
 from parc1vem.mesh.formats import write_mesh_file
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, cell_diameters, cell_sizes, count_pieces
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -44,7 +42,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _describe(mesh: Mesh, boundary: Boundary) -> dict[str, Any]:
-    domain = prepare_domain(mesh, boundary)
+    diameters = cell_diameters(mesh)
     sizes, counts = np.unique(cell_sizes(mesh), return_counts=True)
     return {
         "vertices": mesh.n_points,
@@ -52,12 +50,12 @@ def _describe(mesh: Mesh, boundary: Boundary) -> dict[str, Any]:
         "area": mesh.area,
         "corners": int(boundary.is_corner.sum()),
         "reentrant_corners": len(boundary.reentrant_corners),
-        "pieces": int(domain.pieces.max()) + 1,
+        "pieces": count_pieces(mesh),
         "bounds": [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()],
-        "cell_diameters": [float(domain.vertex_sizes.min()), float(domain.vertex_sizes.max())],
+        "cell_diameters": [float(diameters.min()), float(diameters.max())],
         "cells_by_vertex_count": dict(zip(map(str, sizes), counts.tolist(), strict=True)),
         "repairs": list(mesh.repairs),
-        "warnings": cramped_corners(mesh, boundary, domain.corners),
+        "warnings": [],
     }
 
 

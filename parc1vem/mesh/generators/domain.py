@@ -50,6 +50,15 @@ class Ring:
         sides = np.abs(np.roll(self.points, -1, axis=0) - self.points)
         return not self.radius and bool((sides.min(axis=1) <= ROUND_OFF * self.extent).all())
 
+    def distance(self, places: Array) -> Array:
+        """How far each of the places (m, 2) is from the curve, (m,)."""
+        arms = places[:, None] - self.points
+        if self.radius:
+            return np.abs(np.hypot(*arms[:, 0].T) - self.radius)
+        sides = np.roll(self.points, -1, axis=0) - self.points
+        along = np.clip((arms * sides).sum(axis=2) / (sides * sides).sum(axis=1), 0, 1)
+        return np.linalg.norm(arms - along[..., None] * sides, axis=2).min(axis=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Domain:
