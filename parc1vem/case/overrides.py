@@ -54,7 +54,7 @@ def surviving(table_name: str, base: dict[str, Any], overrides: dict[str, Any]) 
         dropped.update(_SCHEDULES)
     if table_name == "initial" and "file" in given:
         dropped.update(idle_initial_keys(existing_path("initial.file", overrides["file"])))
-    if "scheme" in overrides and str(overrides["scheme"]).strip().lower() != "paper":
-        dropped.add("stabilisation")
+    if "scheme" in overrides:
+        dropped.add("form" if str(overrides["scheme"]).strip().lower() == "paper" else "stabilisation")
     dropped.update([name for name in base if keys[name].needs in dropped - given])
     return {name: value for name, value in base.items() if name not in dropped}

@@ -88,6 +88,8 @@ def _method_settings(table: Mapping[str, Any], model: Model) -> MethodSettings:
         if "stabilisation" in values:
             raise InputError('method.stabilisation is for method.scheme = "paper" only')
         return method
+    if method.form != "auto":
+        raise InputError('method.form is for method.scheme = "improved" only')
     if method.stabilisation[2] == 0:
         raise InputError("method.stabilisation needs a positive third weight, or the method is unstable")
     uncovered = {

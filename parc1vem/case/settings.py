@@ -71,6 +71,7 @@ class MethodSettings:
     """The `[method]` table."""
 
     scheme: str = key("improved", choice("improved", "paper"), "The discretisation in space.")
+    form: str = key("auto", choice("auto", "primal", "mixed"), "The form of the improved scheme.")
     stabilisation: tuple[float, float, float] = key(
         (1.0, 1.0, 1.0), list_of(between(0), 3), "The paper scheme's weights: mass, gradient, Hessian."
     )
@@ -183,6 +184,5 @@ class Case:
         }
         if self.initial.values is not None:
             tables["initial"]["u"] = described(self.initial.values)
-        if self.method.scheme != "paper":
-            del tables["method"]["stabilisation"]
+        del tables["method"]["form" if self.method.scheme == "paper" else "stabilisation"]
         return tables

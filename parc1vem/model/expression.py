@@ -18,7 +18,7 @@ class Expression(Function):
 
     def __init__(self, key: str, graph: Graph, root: int, text: str | None = None) -> None:
         super().__init__(key, graph.variables[root], graph.value(root))
-        self._graph, self._root, self._text = graph, root, text
+        self.graph, self.root, self._text = graph, root, text
 
     @classmethod
     def from_number(cls, key: str, value: float) -> "Expression":
@@ -39,7 +39,7 @@ class Expression(Function):
     @property
     def text(self) -> str | None:
         """The text as it was given, else as printed from the graph, or None if that is too long."""
-        return self._text or to_text(self._graph, self._root)
+        return self._text or to_text(self.graph, self.root)
 
     @property
     def description(self) -> Any:
@@ -49,13 +49,13 @@ class Expression(Function):
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self._graph, self._root, keep_products=self._text is not None)
+        return Program(self.graph, self.root, keep_products=self._text is not None)
 
     def _evaluate(self, arrays: dict[str, Array]) -> Array:
         return self._program(arrays)
 
     def _differentiate(self, name: str) -> Function:
         try:
-            return Expression(self.key, self._graph, differentiate(self._graph, self._root, name))
+            return Expression(self.key, self.graph, differentiate(self.graph, self.root, name))
         except ExpressionError as error:
             raise InputError(f"{self.key} has a derivative that {error}") from None

@@ -24,6 +24,10 @@ def _erf(a: Array) -> Array:
     return np.vectorize(math.erf, otypes=[np.float64])(a)
 
 
+def _continued_log(a: Array, floor: float) -> Array:
+    return np.log(np.maximum(a, floor)) + np.minimum(a / floor - 1, 0)
+
+
 _STEP = ("0", "0")
 
 OPERATIONS = {
@@ -75,7 +79,11 @@ OPERATIONS = {
     "round": Operation(np.rint, ("0",)),
     "mod": Operation(np.mod, ("1", "-floor(a / b)")),
     "erf": Operation(_erf, ("2 / sqrt(pi) * exp(-a**2)",)),
+    "continued_log": Operation(_continued_log, ("1 / max(a, b)", "0")),
 }
+
+# The operations that only the program itself writes.
+INTERNAL = {"continued_log"}
 
 # Functions defined by others, in the arguments a, b and c: (name, number of arguments) -> expression.
 DEFINITIONS = {

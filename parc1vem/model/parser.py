@@ -13,6 +13,7 @@ from parc1vem.model.operations import (
     COMPARISON,
     CONSTANTS,
     DEFINITIONS,
+    INTERNAL,
     NOT,
     OPERATIONS,
     OPERATORS,
@@ -34,7 +35,7 @@ _TOKEN = re.compile(
     | (?P<symbol>\*\*|<=|>=|==|!=|&&|\|\||.)""",
     re.VERBOSE,
 )
-_FUNCTIONS = sorted({*OPERATIONS, *ALIASES, *(name for name, _ in DEFINITIONS)})
+_FUNCTIONS = sorted({*OPERATIONS, *ALIASES, *(name for name, _ in DEFINITIONS)} - INTERNAL)
 _NOT_CODE = "an expression is arithmetic, not Python code"
 _HINTS = {
     ".": f"{_NOT_CODE}, so write sin(x) for np.sin(x)",

@@ -4,11 +4,13 @@ Fields are referred to by their position in `Physics.fields`. A coefficient that
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from parc1vem.model.continuation import Clipped, continued_energy
 from parc1vem.model.equation import Model
 from parc1vem.model.expression import Expression
 from parc1vem.model.function import Function
+from parc1vem.model.phases import Interval, Landscape
 
 Matrix = Mapping[tuple[int, int], Function]
 ByField = Mapping[int, Function]
@@ -34,7 +36,7 @@ class Material:
         kappa: symmetric, in x and y.
         mobility: symmetric, in the fields, x, y and t. A field that is not conserved has only its diagonal.
         sources: in the fields, x, y and t.
-        phases: for one field, the two values at which f has a common tangent, if it has one.
+        landscape: for one field, the user's own f as a function of it.
         outside: positive where `free_energy` is not the user's own f, but continues it.
     """
 
@@ -44,8 +46,22 @@ class Material:
     kappa: Matrix
     mobility: Matrix
     sources: ByField
-    phases: tuple[float, float] | None = None
+    landscape: Landscape | None = None
     outside: Function | None = None
+
+    @property
+    def phases(self) -> Interval | None:
+        """For one field, the two values at which f has a common tangent, if they are the same everywhere."""
+        return self.landscape.phases if self.landscape else None
+
+    def continued(self, ranges: Mapping[str, Interval]) -> "Material":
+        """See `Physics.continued`."""
+        energy, outside = continued_energy(self.free_energy, self.landscape, ranges)
+        mobility = {
+            (i, j): Clipped(entry, entry) if i == j and entry.constant is None else entry
+            for (i, j), entry in self.mobility.items()
+        }
+        return replace(self, free_energy=energy, mobility=mobility, outside=outside)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,5 +101,14 @@ class Physics:
         """The equation of a model alone."""
         kappa = Expression.from_number("model.kappa", model.kappa)
         sources = {0: model.source} if model.has_source else {}
-        material = Material("", None, model.free_energy, {(0, 0): kappa}, {(0, 0): model.mobility}, sources)
+        energy, mobility = model.free_energy, {(0, 0): model.mobility}
+        material = Material("", None, energy, {(0, 0): kappa}, mobility, sources, Landscape(energy, "u"))
         return cls((Field("u", "mu"),), (material,), (), model.velocity if model.has_velocity else None)
+
+    def continued(self, ranges: Mapping[str, Interval]) -> "Physics":
+        """The same equation with coefficients that are defined for all values of the fields.
+
+        Each f goes on smoothly from near the ends of its domain, and no mobility is negative. `ranges` has
+        the least and the greatest value of each field at the start, which stays where f is the user's own.
+        """
+        return replace(self, materials=tuple(material.continued(ranges) for material in self.materials))

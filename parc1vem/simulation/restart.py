@@ -76,6 +76,8 @@ def _comparable(table: dict[str, Any]) -> dict[str, Any]:
     table = {
         key: value.rsplit("/", 1)[-1] if key == "file" else _plain(value) for key, value in table.items()
     }
+    if table.get("form") == "auto":
+        del table["form"]
     if "gamma" in table or "kappa" in table:
         kappa = table.pop("kappa") if "kappa" in table else table.pop("gamma") ** 2
         table["gamma (or kappa)"] = f"{kappa**0.5:.12g} ({kappa:.12g})"

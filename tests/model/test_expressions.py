@@ -14,7 +14,7 @@ from scipy.special import erf
 
 from parc1vem.errors import InputError
 from parc1vem.model import as_function
-from parc1vem.model.operations import OPERATIONS
+from parc1vem.model.operations import INTERNAL, OPERATIONS
 
 X, Y, U = np.random.default_rng(1).uniform(0.1, 0.9, (3, 40))
 quick = settings(derandomize=True, deadline=None, max_examples=80, database=None)
@@ -55,7 +55,7 @@ def test_values(text, expected):
     assert_allclose(function(text)(x=X, y=Y, u=U), expected, rtol=1e-13)
 
 
-@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize("name", sorted(OPERATIONS.keys() - INTERNAL))
 def test_every_derivative_rule_against_differences(name):
     arguments = ["1 + u" if name == "acosh" else "0.9 * u", "u**2 + 0.2", "sin(u)"]
     f = function(f"{name}({', '.join(arguments[: len(OPERATIONS[name].partials)])})")
