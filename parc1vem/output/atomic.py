@@ -28,8 +28,11 @@ def reporting(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path, fence: Fence) -> Iterator[int]:
-    """The descriptor of a temporary file that is synced and renamed to `path` if the block succeeds."""
+def replacing(path: Path, fence: Fence, named: Callable[[], Path] | None = None) -> Iterator[int]:
+    """The descriptor of a temporary file that is synced and renamed to `path` if the block succeeds.
+
+    A file whose name depends on its contents goes to `named()` instead, which lies beside `path`.
+    """
     temporary = temporary_beside(path)
     with reporting(path):
         fence()
@@ -41,7 +44,7 @@ def replacing(path: Path, fence: Fence) -> Iterator[int]:
             finally:
                 os.close(descriptor)
             fence()
-            os.replace(temporary, path)
+            os.replace(temporary, named() if named else path)
         except BaseException:
             with suppress(OSError):
                 temporary.unlink()

@@ -1,7 +1,7 @@
 """checkpoint.h5: all that is needed to continue a run, in the mesh's own vertex order."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,58 +19,85 @@ _ADVICE = "Restore it from a copy, or start again with --overwrite or another --
 class Checkpoint:
     """A checkpoint on disk, all of whose checksums were right when it was opened.
 
+    Read its states and arrays before the next checkpoint is saved.
+
     Attributes:
         format_version: that of the file.
         meta: what the run stored beside the arrays.
-        corners: the singular corners, (k, 5).
+        axisymmetric: whether x is a radius.
         n_states: the number of stored states.
+        n_points: the rows of each. They are those of `mesh()`, unless the run refined it.
+        array_lengths: the rows of each named array.
         history_rows: the number of rows that history.csv had.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         with hdf5.reading(path, _ADVICE) as file:
+            hdf5.verify(file)
             self.format_version = int(file.attrs["format_version"])
             self.meta: dict[str, Any] = json.loads(hdf5.read_text(file["meta"]))
-            self.corners = meshfile.read_corners(file["mesh"])
+            self.axisymmetric = meshfile.is_axisymmetric(file["mesh"])
+            self._corners = meshfile.read_corners(file["mesh"])
+            self._amplitudes = 0
             self.n_states = len(file["states"])
+            # Up to format 2, a state goes on below the points with the amplitudes of singular functions.
+            self.n_points = int(file.attrs.get("n_points", len(file["mesh/points"])))
+            self.array_lengths = {name: len(array) for name, array in file.get("arrays", {}).items()}
             self.history_rows = int(file.attrs["history_rows"])
-            self._n_rows = len(file["mesh/points"]) + len(self.corners)
-            self._checksums = [file[f"states/{number}"].attrs["crc32"] for number in range(self.n_states)]
-            for dataset in (*file["mesh"].values(), *file["states"].values()):
-                hdf5.verify(dataset)
+            self._checksums = {name: item.attrs["crc32"] for name, item in hdf5.datasets(file).items()}
+
+    @property
+    def corners(self) -> Array:
+        """The singular corners, (k, 5). For whoever asks for them, `state` includes their amplitudes."""
+        self._amplitudes = len(self._corners)
+        return self._corners
 
     def mesh(self) -> Mesh:
-        """Read the mesh."""
+        """Read the mesh that the run was given."""
         with hdf5.reading(self._path, _ADVICE) as file:
             return meshfile.read_mesh(file["mesh"])
 
-    def state(self, index: int) -> Iterator[Array]:
-        """A state, (n_points + k, 3), in blocks of rows. Read it before the next checkpoint is saved."""
-        number = range(self.n_states)[index]
-        for start in range(0, self._n_rows, hdf5.BLOCK_ROWS):
+    def state(self, index: int, start: int = 0, stop: int | None = None) -> Iterator[Array]:
+        """A state, (n_points, 3), or its rows from `start` to `stop`, in at least one block."""
+        rows = range(self.n_points + self._amplitudes)[start:stop]
+        return self._blocks(f"states/{range(self.n_states)[index]}", rows)
+
+    def array(self, name: str, start: int = 0, stop: int | None = None) -> Iterator[Array]:
+        """A named array, or its rows from `start` to `stop`, in at least one block."""
+        return self._blocks(f"arrays/{name}", range(self.array_lengths[name])[start:stop])
+
+    def _blocks(self, name: str, rows: range) -> Iterator[Array]:
+        for start in rows[:: hdf5.BLOCK_ROWS] or [rows.stop]:
             # Closed between blocks: HDF5 crashes at exit if an abandoned stream still has its file open.
             with hdf5.reading(self._path, _ADVICE) as file:
-                dataset = file[f"states/{number}"]
-                if dataset.attrs["crc32"] != self._checksums[number]:
+                if name not in file or file[name].attrs["crc32"] != self._checksums[name]:
                     raise InputError(f"{self._path} was replaced while it was being read.")
-                block = dataset[start : start + hdf5.BLOCK_ROWS]
+                block = file[name][start : min(start + hdf5.BLOCK_ROWS, rows.stop)]
             yield block
 
 
 def write_checkpoint(
-    file: h5py.File, mesh_path: Path, meta: dict[str, Any], states: Sequence[hdf5.Stream], history_rows: int
+    file: h5py.File,
+    mesh_path: Path,
+    meta: dict[str, Any],
+    states: Sequence[hdf5.Stream],
+    arrays: Mapping[str, hdf5.Stream],
+    *,
+    n_points: int,
+    history_rows: int,
 ) -> None:
-    """Fill a new checkpoint, with the mesh copied from `mesh_path`. The states are consumed in order."""
+    """Fill a new checkpoint, with the mesh copied from `mesh_path`. The streams are consumed in order."""
     file.attrs["history_rows"] = history_rows
+    file.attrs["n_points"] = n_points
     hdf5.write_text(file, "meta", exact_json(meta))
     mesh = file.create_group("mesh")
-    try:
-        with hdf5.reading(mesh_path) as source:
-            meshfile.copy_mesh(source, mesh)
-    except hdf5.UnreadableFile as error:
-        raise OSError(str(error).rstrip(".")) from error
-    shape = (len(mesh["points"]) + len(mesh["corners"]), 3)
+    with hdf5.copying(mesh_path) as source:
+        meshfile.copy_mesh(source, mesh)
     group = file.create_group("states")
     for index, state in enumerate(states):
-        hdf5.write_stream(group, str(index), shape, state)
+        hdf5.write_unsized(group, str(index), state)
+        if (rows := len(group[str(index)])) not in (n_points, n_points + len(mesh.get("corners", ()))):
+            raise ValueError(f"a state has {n_points} rows, but {rows} came")
+    for name, array in arrays.items():
+        hdf5.write_unsized(file, f"arrays/{name}", array)

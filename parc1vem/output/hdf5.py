@@ -3,8 +3,9 @@
 import io
 import os
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import h5py
@@ -19,6 +20,8 @@ from parc1vem.output.layout import FORMAT_VERSION, check_version
 Stream = Iterable[Array]
 
 BLOCK_ROWS = 1 << 16
+# A dataset that grows wastes up to one chunk, an eighth of its least size.
+_CHUNK_ROWS = BLOCK_ROWS // 8
 
 
 class UnreadableFile(InputError):
@@ -79,9 +82,9 @@ class _Sink(io.RawIOBase):
 
 
 @contextmanager
-def creating(path: Path, fence: Fence) -> Iterator[h5py.File]:
+def creating(path: Path, fence: Fence, named: Callable[[], Path] | None = None) -> Iterator[h5py.File]:
     """An empty HDF5 file, marked with the format version, that replaces `path` if the block succeeds."""
-    with replacing(path, fence) as descriptor:
+    with replacing(path, fence, named) as descriptor:
         sink = _Sink(descriptor)
         try:
             # The layout of HDF5 1.8 has checksums on its metadata, and every ParaView reads it.
@@ -108,6 +111,16 @@ def reading(path: Path, advice: str = "") -> Iterator[h5py.File]:
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
         message = f"{path} is damaged, or parc1vem did not write it ({error}). {advice}"
         raise UnreadableFile(message.strip()) from error
+
+
+@contextmanager
+def copying(path: Path) -> Iterator[h5py.File]:
+    """An open HDF5 file from which another is being made, so that a failure counts as one to write."""
+    try:
+        with reading(path) as file:
+            yield file
+    except UnreadableFile as error:
+        raise OSError(str(error).rstrip(".")) from error
 
 
 class RowWriter:
@@ -143,6 +156,30 @@ def write_stream(
     writer.finish()
 
 
+def write_unsized(group: h5py.Group, name: str, stream: Stream) -> None:
+    """Store at least one block, of integers or floats, whose rows nobody has counted, as one dataset."""
+    blocks, first, rows = iter(stream), [], 0
+    while rows <= BLOCK_ROWS and (block := next(blocks, None)) is not None:
+        first.append(np.array(block))
+        rows += len(block)
+    dtype = "<f8" if any(block.size and block.dtype.kind == "f" for block in first) else "<i8"
+    columns = first[0].shape[1:]
+    if rows <= BLOCK_ROWS:
+        write_stream(group, name, (rows, *columns), first, dtype)
+        return
+    dataset = group.create_dataset(
+        name, (0, *columns), dtype, maxshape=(None, *columns), chunks=(_CHUNK_ROWS, *columns)
+    )
+    checksum = 0
+    for given in chain(first, blocks):
+        if len(given):
+            stored = np.ascontiguousarray(given, dtype)
+            dataset.resize(len(dataset) + len(stored), axis=0)
+            dataset[-len(stored) :] = stored
+            checksum = zlib.crc32(stored.data, checksum)
+    dataset.attrs["crc32"] = np.uint32(checksum)
+
+
 def write_array(group: h5py.Group, name: str, array: Array, dtype: str = "<f8") -> None:
     """Store an array as a dataset."""
     write_stream(group, name, array.shape, [array], dtype)
@@ -175,10 +212,18 @@ def read_text(dataset: h5py.Dataset) -> str:
     return read_array(dataset).tobytes().decode()
 
 
-def verify(dataset: h5py.Dataset) -> None:
-    """Check a dataset's checksum in bounded memory."""
-    for _ in read_stream(dataset):
-        pass
+def datasets(group: h5py.Group) -> dict[str, h5py.Dataset]:
+    """All the datasets below a group, by their paths from it."""
+    names: list[str] = []
+    group.visit(names.append)
+    return {name: item for name in names if isinstance(item := group[name], h5py.Dataset)}
+
+
+def verify(group: h5py.Group) -> None:
+    """Check the checksums of all the datasets below a group, in bounded memory."""
+    for dataset in datasets(group).values():
+        for _ in read_stream(dataset):
+            pass
 
 
 def _compare(dataset: h5py.Dataset, checksum: int) -> None:

@@ -1,7 +1,7 @@
 """CSV tables that grow by one row a step."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from numbers import Integral
@@ -11,7 +11,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.output.atomic import reporting, write_all
+from parc1vem.output.atomic import Fence, replacing, reporting, write_all
 
 
 class Table:
@@ -21,8 +21,8 @@ class Table:
         rows: the number of rows, without the header.
     """
 
-    def __init__(self, path: Path, keep: int) -> None:
-        self._path = path
+    def __init__(self, path: Path, keep: int, fence: Fence) -> None:
+        self._path, self._fence = path, fence
         self._columns: list[str] = []
         self._size = 0
         self.rows = 0
@@ -35,7 +35,12 @@ class Table:
             os.ftruncate(self._descriptor, self._size)
 
     def append(self, row: Mapping[str, float]) -> None:
-        """Add a row, visible to readers at once. The first one's keys name the columns."""
+        """Add a row, visible to readers at once. The first one's keys name the columns.
+
+        A new key adds a column. Where a row has no value for a column, it holds NaN.
+        """
+        if self._columns and (new := [key for key in row if key not in self._columns]):
+            self._widen(new)
         columns = self._columns or list(row)
         data = b"" if self._columns else join_line(columns)
         data += join_line(_number(row.get(column, np.nan)) for column in columns)
@@ -59,6 +64,15 @@ class Table:
         with suppress(OSError):
             os.close(self._descriptor)
 
+    def _widen(self, new: list[str]) -> None:
+        columns = self._columns + new
+        write_columns(self._path, columns, self._path, columns, self._fence)
+        with reporting(self._path):
+            descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND)
+            self.close()
+            self._descriptor, self._columns = descriptor, columns
+            self._size = os.fstat(descriptor).st_size
+
 
 def whole_lines(path: Path) -> Iterator[bytes]:
     """The lines of a file, up to the first that a kill tore or a power cut left zeros in."""
@@ -79,13 +93,17 @@ def join_line(fields: Iterable[str]) -> bytes:
     return (",".join(fields) + "\n").encode()
 
 
-def select_columns(path: Path, names: tuple[str, ...]) -> Iterator[bytes]:
-    """The rows of a table, without its header, as lines that hold only the named columns."""
-    lines = map(split_line, whole_lines(path))
-    header = next(lines, [])
-    for fields in lines:
-        row = dict(zip(header, fields, strict=False))
-        yield join_line(row.get(name, "nan") for name in names)
+def write_columns(
+    path: Path, header: Sequence[str], source: Path, names: Sequence[str], fence: Fence
+) -> None:
+    """Replace `path` by the named columns of the table `source`, under a new header."""
+    lines = map(split_line, whole_lines(source))
+    with replacing(path, fence) as descriptor:
+        write_all(descriptor, join_line(header))
+        present = next(lines, [])
+        for fields in lines:
+            row = dict(zip(present, fields, strict=False))
+            write_all(descriptor, join_line(row.get(name, "nan") for name in names))
 
 
 def read_table(path: Path) -> dict[str, Array]:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from parc1vem.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
+CASE = "case.toml"
 CHECKPOINT = "checkpoint.h5"
 HISTORY = "history.csv"
 INDEX = "solution.xdmf"
@@ -38,10 +39,21 @@ def snapshot_numbers(directory: Path) -> list[int]:
     return sorted(int(match[1]) for match in matches if match)
 
 
+def mesh_name(digest: str) -> str:
+    """The path, relative to the results directory, of the snapshots' mesh with this hexadecimal digest."""
+    return f"{SNAPSHOTS}/mesh_{digest[:20]}.h5"
+
+
+def mesh_names(directory: Path) -> list[str]:
+    """Those of the snapshots' meshes that exist."""
+    names = (path.name for path in (directory / SNAPSHOTS).glob("mesh_*.h5"))
+    return sorted(f"{SNAPSHOTS}/{name}" for name in names if re.fullmatch(r"mesh_[0-9a-f]{20}\.h5", name))
+
+
 def result_files(directory: Path) -> list[Path]:
     """The files that every run writes, as far as they exist. Each is listed before those it refers to."""
     snapshots = map(snapshot_name, snapshot_numbers(directory))
-    names = (SUMMARY, PICTURE, INDEX, *snapshots, CHECKPOINT, HISTORY, MESH)
+    names = (SUMMARY, PICTURE, INDEX, *snapshots, *mesh_names(directory), CHECKPOINT, HISTORY, MESH)
     return [directory / name for name in names if (directory / name).exists()]
 
 

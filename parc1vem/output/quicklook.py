@@ -1,7 +1,9 @@
 """The picture that every run leaves, drawn with Pillow because Matplotlib takes longer than a small run."""
 
 import io
+import math
 import unicodedata
+from collections.abc import Mapping
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -14,6 +16,7 @@ from parc1vem.output.scale import round_ticks, tick_labels, visible_range
 _VIRIDIS = "440154 481f70 443983 3b528b 31688e 287c8e 21918c 20a486 35b779 5ec962 90d743 c8e020 fde725"
 # The palette holds the colours, then the greys from black to white that lettering needs.
 _COLOURS, _GREYS = 232, 24
+_WHITE = _COLOURS + _GREYS - 1
 
 _INK = 40
 _TICK = 5
@@ -21,8 +24,29 @@ _TOP, _BOTTOM = 56, 56
 _BAR_GAP, _BAR_WIDTH, _BAR_LEAST_HEIGHT = 28, 18, 200
 
 
-def png(image: Array, frame: Frame, title: str) -> bytes:
-    """A PNG of an image from `shade`, with its axes, a colour scale and a title."""
+def png(images: Mapping[str, Array] | Array, frame: Frame, title: str) -> bytes:
+    """A PNG of each field's image from `shade`, with its axes and a colour scale, under a title."""
+    images = images if isinstance(images, Mapping) else {"u": images}
+    panels = [
+        _panel(image, frame, name, "" if place else title)
+        for place, (name, image) in enumerate(images.items())
+    ]
+    height, width = np.max([panel.shape for panel in panels], axis=0)
+    rows = math.ceil(len(panels) / math.ceil(math.sqrt(len(panels) * height / width)))
+    columns = math.ceil(len(panels) / rows)
+    indices = np.full((rows * height, columns * width), _WHITE, np.uint8)
+    for place, panel in enumerate(panels):
+        row, column = divmod(place, columns)
+        indices[row * height :, column * width :][: panel.shape[0], : panel.shape[1]] = panel
+    picture = Image.fromarray(indices)
+    picture.putpalette(_palette())
+    buffer = io.BytesIO()
+    picture.save(buffer, "PNG", compress_level=1)
+    return buffer.getvalue()
+
+
+def _panel(image: Array, frame: Frame, name: str, title: str) -> Array:
+    """The picture of one field, as indices into the palette."""
     inside = np.isfinite(image)
     values = image[inside]
     low, high = visible_range(float(values.min()), float(values.max())) if values.size else (-1.0, 1.0)
@@ -59,17 +83,13 @@ def png(image: Array, frame: Frame, title: str) -> bytes:
         draw.text((x + _TICK + 4, y), label, _INK, font, "lm")
     draw.text((left + columns // 2, top + rows + 28), "x", 0, font, "ma")
     draw.text((16, top + rows // 2), "y", 0, font, "mm")
-    draw.text((bar + _BAR_WIDTH // 2, _TOP - 8), "u", 0, font, "ms")
+    draw.text((bar + _BAR_WIDTH // 2, _TOP - 8), _printable(name), 0, font, "ms")
 
     indices = np.array(page.point([_COLOURS + round(grey * (_GREYS - 1) / 255) for grey in range(256)]))
     levels = np.clip((values - low) / (high - low) * _COLOURS, 0, _COLOURS - 1).astype(np.uint8)
     indices[top : top + rows, left : left + columns][::-1][inside] = levels
     indices[_TOP : _TOP + height, bar : bar + _BAR_WIDTH] = np.linspace(_COLOURS - 0.5, 0, height)[:, None]
-    picture = Image.fromarray(indices)
-    picture.putpalette(_palette())
-    buffer = io.BytesIO()
-    picture.save(buffer, "PNG", compress_level=1)
-    return buffer.getvalue()
+    return indices
 
 
 def _ticks(low: float, high: float, pixels: int, spacing: int) -> list[tuple[int, str]]:
@@ -92,4 +112,10 @@ def _palette() -> bytes:
 def _printable(text: str) -> str:
     """One line in the letters that Pillow's built-in font has."""
     letters = unicodedata.normalize("NFKD", " ".join(text.split()))
-    return "".join(c if c.isascii() else "?" for c in letters if not unicodedata.combining(c))
+    return "".join(c if c.isascii() else _spelled(c) for c in letters if not unicodedata.combining(c))
+
+
+def _spelled(letter: str) -> str:
+    """A Greek letter's name, such as "eta", and for any other a question mark."""
+    words = unicodedata.name(letter, "").lower().split()
+    return words[-1] if words[:1] == ["greek"] else "?"

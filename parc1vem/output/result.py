@@ -21,8 +21,11 @@ class Result:
 
     Attributes:
         directory: where they are.
-        mesh: the mesh, in an order that does not depend on the number of ranks.
         times: the times of the snapshots, ascending, (n_times,).
+        fields: the names of the fields: ("u",), or those of the case's `[fields]`.
+        potentials: those of the chemical potentials: ("mu",), or "mu_c" for each conserved field c.
+        mesh_changes: whether the snapshots are on more than one mesh.
+        axisymmetric: whether x is a radius.
         summary: the contents of summary.json; empty if the run has not written it.
     """
 
@@ -33,17 +36,39 @@ class Result:
         if not (self.directory / layout.MESH).exists() or (self.directory / layout.DISCARDED).exists():
             raise InputError(f"{directory} holds no results: no run has written its {layout.MESH}.")
         with hdf5.reading(self.directory / layout.MESH) as file:
-            self.mesh: Mesh = meshfile.read_mesh(file)
+            self.axisymmetric = meshfile.is_axisymmetric(file)
         self._snapshots = snapshots.find_snapshots(self.directory)
         self.times: Array = np.array([snapshot.time for snapshot in self._snapshots], dtype=float)
+        names = dict.fromkeys(name for snapshot in self._snapshots for name in snapshot.fields)
+        possible = {f"mu_{name}" for name in names} | ({"mu"} if "u" in names else set())
+        self.fields = tuple(name for name in names if name not in possible)
+        self.potentials = tuple(name for name in names if name in possible)
+        self.mesh_changes = len({snapshot.mesh for snapshot in self._snapshots}) > 1
+        self._mesh_name = self._snapshots[-1].mesh if self._snapshots else layout.MESH
+        self._mesh = self._read_mesh(self._mesh_name)
         self.summary: dict[str, Any] = _read_summary(self.directory / layout.SUMMARY)
 
     def __repr__(self) -> str:
-        return f"Result({str(self.directory)!r}, {self.mesh.n_points} vertices, {len(self.times)} snapshots)"
+        mesh = "a changing mesh" if self.mesh_changes else f"{self.mesh.n_points} vertices"
+        return f"Result({str(self.directory)!r}, {mesh}, {len(self.times)} snapshots)"
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh of all the snapshots, in an order that does not depend on the number of ranks.
+
+        Raises:
+            InputError: the mesh changes. Use `mesh_at`.
+        """
+        if self.mesh_changes:
+            raise InputError(
+                f"The mesh of {self.directory} changes with time. Use mesh_at(i) and mesh_at(i).points, "
+                "which go with the values at times[i]."
+            )
+        return self._mesh
 
     @property
     def points(self) -> Array:
-        """The vertices' coordinates, (n_points, 2)."""
+        """The coordinates of the vertices of `mesh`, (n_points, 2)."""
         return self.mesh.points
 
     @cached_property
@@ -51,19 +76,49 @@ class Result:
         """The columns of history.csv by name, each (n_rows,). The file is read on first use."""
         return read_table(self.directory / layout.HISTORY)
 
+    def mesh_at(self, index: int) -> Mesh:
+        """The mesh at `times[index]`. While it stays the same from call to call, so does the object."""
+        name = self._snapshot(index).mesh
+        if name != self._mesh_name:
+            self._mesh, self._mesh_name = self._read_mesh(name), name
+        return self._mesh
+
+    def names_at(self, index: int) -> tuple[str, ...]:
+        """The fields and potentials that were saved at `times[index]`."""
+        return self._snapshot(index).fields
+
+    def field(self, name: str, index: int = -1) -> Array:
+        """The values of a field or a potential at the vertices of `mesh_at(index)`, (n_points,)."""
+        return self._read(name, index, 0)
+
     def u(self, index: int) -> Array:
-        """The vertex values at `times[index]`, (n_points,)."""
-        return snapshots.read_field(self._path(index), "u")
+        """The values of u at the vertices of `mesh_at(index)`, (n_points,)."""
+        return self.field("u", index)
 
-    def gradient(self, index: int) -> Array:
-        """The gradient at the vertices at `times[index]`, (n_points, 2)."""
-        return snapshots.read_field(self._path(index), "gradient")
+    def gradient(self, index: int, field: str = "u") -> Array:
+        """The gradient of a field or a potential at the vertices of `mesh_at(index)`, (n_points, 2)."""
+        return self._read(field, index, 1)
 
-    def _path(self, index: int) -> Path:
+    def _read(self, name: str, index: int, derivative: int) -> Array:
+        snapshot, known = self._snapshot(index), self.fields + self.potentials
+        if name == "mu" and snapshot.fields == ("u",):
+            raise InputError(
+                f"{self.directory} has no mu at t = {snapshot.time:g}: the version of parc1vem that saved "
+                "that time did not store the chemical potential."
+            )
+        if name not in snapshot.fields:
+            raise InputError(f"{self.directory} has no field {name!r}. It has {', '.join(known)}.")
+        return snapshots.read_dataset(self.directory, snapshot, snapshots.dataset_names(name)[derivative])
+
+    def _read_mesh(self, name: str) -> Mesh:
+        with hdf5.reading(self.directory / name) as file:
+            return meshfile.read_mesh(file)
+
+    def _snapshot(self, index: int) -> snapshots.Snapshot:
         count = len(self._snapshots)
         if not -count <= operator.index(index) < count:
             raise IndexError(f"There is no snapshot {index}: {self.directory} holds {count}.")
-        return self.directory / self._snapshots[index].name
+        return self._snapshots[index]
 
 
 def load(directory: str | os.PathLike[str]) -> Result:
@@ -79,12 +134,15 @@ def read_state(directory: str | os.PathLike[str], index: int) -> tuple[Mesh, Arr
     """A run's mesh, its singular corners (k, 5), and the state in one snapshot, (n_points + k, 3)."""
     result = load(directory)
     try:
-        path = result._path(index)
+        snapshot = result._snapshot(index)
     except IndexError as error:
         raise InputError(str(error)) from None
     with hdf5.reading(result.directory / layout.MESH) as file:
         corners = meshfile.read_corners(file)
-    return result.mesh, corners, snapshots.read_rows(path)
+    rows = [np.column_stack([result.u(index), result.gradient(index)])]
+    if len(corners):
+        rows.append(snapshots.read_dataset(result.directory, snapshot, "corner_amplitudes"))
+    return result.mesh_at(index), corners, np.concatenate(rows)
 
 
 def _read_summary(path: Path) -> dict[str, Any]:

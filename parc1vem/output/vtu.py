@@ -10,6 +10,7 @@ from parc1vem.errors import InputError
 from parc1vem.output.celltypes import cell_types
 from parc1vem.output.export import export_file
 from parc1vem.output.result import load
+from parc1vem.output.xdmf import gradient_name
 
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 
@@ -23,21 +24,23 @@ def export_vtu(directory: str | os.PathLike[str], output: str | os.PathLike[str]
     if not result.times.size:
         raise InputError(f"{directory} holds no snapshot yet.")
     folder = Path(directory, "vtu") if output is None else Path(output)
-    mesh = result.mesh
-    sections: _Sections = {
-        "Points": [("points", "Float64", _in_space(mesh.points))],
-        "Cells": [
-            ("connectivity", "Int64", mesh.connectivity),
-            ("offsets", "Int64", mesh.offsets[1:]),
-            ("types", "UInt8", cell_types(mesh, triangle=5, quadrilateral=9, polygon=7)),
-        ],
-    }
     entries = ""
     for index, time in enumerate(result.times.tolist()):
-        sections["PointData"] = [
-            ("u", "Float64", result.u(index)),
-            ("gradient", "Float64", _in_space(result.gradient(index))),
-        ]
+        mesh = result.mesh_at(index)
+        sections: _Sections = {
+            "Points": [("points", "Float64", _in_space(mesh.points))],
+            "Cells": [
+                ("connectivity", "Int64", mesh.connectivity),
+                ("offsets", "Int64", mesh.offsets[1:]),
+                ("types", "UInt8", cell_types(mesh, triangle=5, quadrilateral=9, polygon=7)),
+            ],
+            "PointData": [],
+        }
+        for field in result.names_at(index):
+            sections["PointData"] += [
+                (field, "Float64", result.field(field, index)),
+                (gradient_name(field), "Float64", _in_space(result.gradient(index, field))),
+            ]
         name = f"solution_{index:06d}.vtu"
         export_file(folder / name, *_grid(mesh.n_points, mesh.n_cells, sections))
         entries += f'  <DataSet timestep="{time!r}" file="{name}"/>\n'
@@ -62,7 +65,7 @@ def _grid(n_points: int, n_cells: int, sections: _Sections) -> list[bytes | memo
     data: list[bytes | memoryview] = []
     offset = 0
     for section, arrays in sections.items():
-        active = ' Scalars="u"' if section == "PointData" else ""
+        active = f' Scalars="{arrays[0][0]}"' if section == "PointData" else ""
         text += f"   <{section}{active}>\n"
         for name, kind, array in arrays:
             values = np.ascontiguousarray(array, _TYPES[kind])

@@ -6,18 +6,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.output import atomic, hdf5, history, layout, meshfile, xdmf
+from parc1vem.output import atomic, casefile, hdf5, history, layout, meshfile, xdmf
 from parc1vem.output.checkpoint import Checkpoint, write_checkpoint
 from parc1vem.output.claim import Claim
 from parc1vem.output.directory import check_usable, clear_temporaries, discard_results, has_checkpoint
 from parc1vem.output.hdf5 import Stream
 from parc1vem.output.jsontext import portable_json
+from parc1vem.output.meshstream import MeshStream, remove_meshes, store_mesh
 from parc1vem.output.snapshots import Snapshot, find_snapshots, write_snapshot
 
 Mode = Literal["new", "overwrite", "resume"]
+
+_log = logging.getLogger(__name__)
 
 
 class RunWriter:
@@ -27,7 +32,7 @@ class RunWriter:
     `start` if not, then the writing methods, and `close` in the end. A failed write raises `OutputError`,
     perhaps before its streams are consumed.
 
-    A state has the rows (u, du/dx, du/dy) for each mesh point, then three amplitudes for each corner.
+    A state has the rows (value, d/dx, d/dy), one for each point of its mesh.
 
     Args:
         directory: where to write; made if need be.
@@ -44,7 +49,7 @@ class RunWriter:
         self._pfhub = pfhub
         self._tables: list[history.Table] = []
         self._snapshots: list[Snapshot] = []
-        self._sizes = xdmf.Sizes(0, 0, 0, 0)
+        self._sizes: dict[str, xdmf.Sizes] = {}
         self._claim = _claim(self.directory, mode)
         try:
             # The last owner may have written more while we waited for the claim.
@@ -61,12 +66,12 @@ class RunWriter:
         """The times that have a snapshot, ascending."""
         return [snapshot.time for snapshot in self._snapshots]
 
-    def start(self, mesh: Mesh, corners: Array) -> None:
-        """Begin afresh on a mesh with the singular corners (k, 5), removing an earlier run's files."""
+    def start(self, mesh: Mesh, corners: Array | None = None, *, axisymmetric: bool = False) -> None:
+        """Begin afresh on the mesh that the user gave, removing an earlier run's files."""
         discard_results(self.directory, self._claim.verify)
         self.checkpoint = None
         self._snapshots = []
-        self._write_mesh(mesh, corners)
+        self._write_mesh(mesh, axisymmetric, corners)
         self._open_tables(0)
 
     def rewind(self) -> None:
@@ -76,47 +81,91 @@ class RunWriter:
         clear_temporaries(self.directory, self._claim.verify)
         self._open_tables(self.checkpoint.history_rows)
         if missing := self.checkpoint.history_rows - self._tables[0].rows:
-            logging.getLogger(__name__).warning(
+            _log.warning(
                 "%s has lost %d rows since the checkpoint was saved. The run goes on without them.",
                 self.directory / layout.HISTORY,
                 missing,
             )
         try:
             with hdf5.reading(self.directory / layout.MESH) as file:
-                self._sizes = xdmf.Sizes.of(file)
-                for dataset in file.values():
-                    hdf5.verify(dataset)
+                self._sizes[layout.MESH] = xdmf.Sizes.of(file)
+                hdf5.verify(file)
         except hdf5.UnreadableFile:
-            self._write_mesh(self.checkpoint.mesh(), self.checkpoint.corners)
+            self._write_mesh(self.checkpoint.mesh(), self.checkpoint.axisymmetric, self.checkpoint._corners)
+        for name in sorted({snapshot.mesh for snapshot in self._snapshots} - {layout.MESH}):
+            try:
+                with hdf5.reading(self.directory / name) as file:
+                    self._sizes[name] = xdmf.Sizes.of(file)
+            except hdf5.UnreadableFile as error:
+                _log.warning("%s The snapshots on that mesh are left out of %s.", error, layout.INDEX)
         self._write_index()
 
     def record(self, row: Mapping[str, float]) -> None:
-        """Append a row to the history. The first row's keys name the columns."""
+        """Append a row to the history. Its keys name the columns, and a new key adds one."""
         self._claim.verify()
         self._tables[0].append(row)
         if self._pfhub:
             self._tables[1].append({"time": row["time"], "free_energy": row["energy"]})
 
-    def save_checkpoint(self, meta: dict[str, Any], states: Sequence[Stream]) -> None:
-        """Replace the checkpoint by one with `meta`, the mesh, and the states, consumed in order."""
+    def save_checkpoint(
+        self,
+        meta: dict[str, Any],
+        states: Sequence[Stream],
+        *,
+        n_points: int | None = None,
+        arrays: Mapping[str, Stream] | None = None,
+    ) -> None:
+        """Replace the checkpoint by one with `meta`, the mesh of `start`, the states and the named arrays.
+
+        The states are consumed in order, and then the arrays, which hold integers or floats.
+
+        Args:
+            n_points: the rows of each state, if the run has refined the mesh.
+        """
         for table in self._tables:
             table.sync()
         with hdf5.creating(self.directory / layout.CHECKPOINT, self._claim.verify) as file:
-            write_checkpoint(file, self.directory / layout.MESH, meta, states, self._tables[0].rows)
+            write_checkpoint(
+                file,
+                self.directory / layout.MESH,
+                meta,
+                states,
+                arrays or {},
+                n_points=n_points or self._sizes[layout.MESH].points,
+                history_rows=self._tables[0].rows,
+            )
 
-    def save_snapshot(self, time: float, step: int, state: Stream) -> None:
-        """Save a state and add it to the index. An earlier snapshot of the same time is replaced."""
-        numbers = dict(self._snapshots)
-        snapshot = Snapshot(float(time), numbers.get(time, max(numbers.values(), default=-1) + 1))
+    def save_snapshot(
+        self, time: float, step: int, fields: Mapping[str, Stream] | Stream, *, mesh: MeshStream | None = None
+    ) -> None:
+        """Save the states of the fields and then the potentials, replacing any snapshot of the same time.
+
+        They are on the mesh of `start`, or on `mesh`, which is consumed before them.
+        """
+        name = layout.MESH
+        if mesh is not None:
+            name, sizes = store_mesh(self.directory, mesh, self._claim.verify)
+            self._sizes[name] = sizes
+        n_points, amplitudes = self._sizes[name].points, None
+        if not isinstance(fields, Mapping):
+            rows = np.concatenate(list(fields))
+            fields, amplitudes = {"u": [rows[:n_points]]}, rows[n_points:]
+        numbers = {snapshot.time: snapshot.number for snapshot in self._snapshots}
+        number = numbers.get(time, max(numbers.values(), default=-1) + 1)
+        snapshot = Snapshot(float(time), number, tuple(fields), name)
         with hdf5.creating(self.directory / snapshot.name, self._claim.verify) as file:
-            write_snapshot(file, time, step, state, self._sizes.points, self._sizes.corners)
-        self._snapshots = sorted({*self._snapshots, snapshot})
+            write_snapshot(file, snapshot, step, fields, n_points)
+            if amplitudes is not None:
+                hdf5.write_array(file, "corner_amplitudes", amplitudes)
+        self._snapshots = sorted([snapshot, *(other for other in self._snapshots if other.number != number)])
         self._write_index()
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
-        """Replace summary.json."""
+        """Replace summary.json, and case.toml unless that is a file of the user's own."""
         text = portable_json({"format_version": layout.FORMAT_VERSION, **summary})
         self._write(layout.SUMMARY, text.encode())
+        if "case" in summary and casefile.may_replace(self.directory / layout.CASE):
+            self._write(layout.CASE, casefile.case_file_text(summary).encode())
 
     def write_picture(self, png: bytes) -> None:
         """Replace final.png."""
@@ -130,31 +179,31 @@ class RunWriter:
     def _write(self, name: str, data: bytes) -> None:
         atomic.write_file(self.directory / name, data, self._claim.verify)
 
-    def _write_mesh(self, mesh: Mesh, corners: Array) -> None:
+    def _write_mesh(self, mesh: Mesh, axisymmetric: bool, corners: Array | None) -> None:
         with hdf5.creating(self.directory / layout.MESH, self._claim.verify) as file:
-            meshfile.write_mesh(file, mesh, corners)
+            meshfile.write_mesh(file, mesh, axisymmetric)
+            if corners is not None and corners.size:
+                hdf5.write_array(file, "corners", corners.reshape(-1, 5))
             hdf5.write_array(file, "topology", xdmf.mixed_topology(mesh), "<i8")
             if self._pfhub:
                 # Tells a later overwrite which energy curve is this run's, and not the user's.
                 file.attrs["pfhub"] = self._pfhub
-            self._sizes = xdmf.Sizes.of(file)
+            self._sizes[layout.MESH] = xdmf.Sizes.of(file)
 
     def _write_index(self) -> None:
         if self._snapshots:
             self._write(layout.INDEX, xdmf.index_text(self._sizes, self._snapshots).encode())
+        remove_meshes(self.directory, {snapshot.mesh for snapshot in self._snapshots}, self._claim.verify)
 
     def _open_tables(self, rows: int) -> None:
         self._close_tables()
-        self._claim.verify()
-        path = self.directory / layout.HISTORY
-        self._tables.append(history.Table(path, rows))
+        fence, path = self._claim.verify, self.directory / layout.HISTORY
+        fence()
+        self._tables.append(history.Table(path, rows, fence))
         if self._pfhub:
             curve = self.directory / layout.pfhub_name(self._pfhub)
-            with atomic.replacing(curve, self._claim.verify) as descriptor:
-                atomic.write_all(descriptor, b"time,free_energy\n")
-                for line in history.select_columns(path, ("time", "energy")):
-                    atomic.write_all(descriptor, line)
-            self._tables.append(history.Table(curve, rows))
+            history.write_columns(curve, ("time", "free_energy"), path, ("time", "energy"), fence)
+            self._tables.append(history.Table(curve, rows, fence))
 
     def _close_tables(self) -> None:
         while self._tables:

@@ -11,7 +11,6 @@ from cluster.comparing import assert_same, contents
 
 import parc1vem
 from parc1vem.case.catalogue import builtin_path
-from parc1vem.output.layout import FORMAT_VERSION
 from parc1vem.output.result import read_state
 
 
@@ -32,7 +31,7 @@ def run_whole(version, directory, **tables):
     return parc1vem.load(directory)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [1, 2])
 def test_they_load(version):
     result = parc1vem.load(stored(version) / "results")
     assert (result.summary["format_version"], result.summary["stop_reason"]) == (version, "max-steps")

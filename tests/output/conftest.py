@@ -5,7 +5,12 @@ import pytest
 
 from parc1vem.arrays import offsets_from
 from parc1vem.mesh.polygons import Mesh
+from parc1vem.output.meshstream import MeshStream
 from parc1vem.output.writer import RunWriter
+
+
+def blocks(array):
+    return iter(np.split(array, [4, 4, 10]))
 
 
 class Sample:
@@ -17,17 +22,37 @@ class Sample:
     # A square, two triangles, a non-convex and a convex quadrilateral, and a hexagon.
     cells = [[0, 1, 5, 4], [1, 2, 6], [1, 6, 5], [2, 3, 7, 10], [2, 10, 7, 6], [4, 5, 6, 7, 9, 8]]
     mesh = Mesh(
-        points, offsets_from([len(c) for c in cells]), np.concatenate(cells), ("x",), 25.0, ("Réparé.",)
+        points,
+        offsets_from([len(c) for c in cells]),
+        np.concatenate(cells),
+        ("x",),
+        25.0,
+        ("Réparé.",),
+        cell_groups={"steel/2": np.array([1, 2]), "all": np.arange(6)},
+        edge_groups={"entrée": np.array([0, 4])},
     )
-    corners = np.array([[5, 0.1, 4.7, 0.5, 1.0]])
+    names = ("u", "mu")
 
     meta = {}
 
-    def state(self, step):
-        return np.random.default_rng(step).uniform(-1, 1, (len(self.points) + 1, 3))
+    def mesh_at(self, step):
+        return self.mesh
 
-    def stream(self, step):
-        return iter(np.split(self.state(step), [4, 4, 10]))
+    def state(self, step, name=None):
+        seed = step, self.names.index(name) if name else 0
+        return np.random.default_rng(seed).uniform(-1, 1, (self.mesh_at(step).n_points, 3))
+
+    def stream(self, step, name=None):
+        return blocks(self.state(step, name))
+
+    def fields(self, step):
+        return {name: self.stream(step, name) for name in self.names}
+
+    def save_checkpoint(self, writer, step):
+        writer.save_checkpoint({"step": step, **self.meta}, list(self.fields(step).values()))
+
+    def save_snapshot(self, writer, step, fields):
+        writer.save_snapshot(step / 3, step, fields)
 
     def row(self, step):
         time = step / 3
@@ -39,17 +64,16 @@ class Sample:
             writer.rewind()
             step = writer.checkpoint.meta["step"]
             if step / 3 not in writer.snapshot_times:
-                writer.save_snapshot(step / 3, step, writer.checkpoint.state(0))
+                states = map(writer.checkpoint.state, range(len(self.names)))
+                self.save_snapshot(writer, step, dict(zip(self.names, states, strict=True)))
         else:
-            writer.start(self.mesh, self.corners)
+            writer.start(self.mesh)
             step = -1
         for later in range(step + 1, last + 1):
             writer.record(self.row(later))
             if later % 2 == 0:
-                writer.save_checkpoint(
-                    {"step": later, **self.meta}, [self.stream(later), self.stream(later + 100)]
-                )
-                writer.save_snapshot(later / 3, later, self.stream(later))
+                self.save_checkpoint(writer, later)
+                self.save_snapshot(writer, later, self.fields(later))
 
     def run(self, directory, mode="new", last=4, pfhub="1b"):
         writer = RunWriter(directory, mode, pfhub)
@@ -60,6 +84,47 @@ class Sample:
         finally:
             writer.close()
         return directory
+
+
+class Changing(Sample):
+    """Three fields on a mesh whose hexagon is cut up in three ways, at steps 0, 2 and 4, and so on again."""
+
+    names = ("c", "η1", "eta2", "mu_c")
+    # The first two have equal sizes, and differ only in their cells.
+    cuts = [
+        [[4, 5, 8], [5, 6, 7, 9, 8]],
+        [[6, 7, 9], [4, 5, 6, 9, 8]],
+        [[4, 5, 6, 11, 8], [6, 7, 9, 11]],
+    ]
+
+    def mesh_at(self, step):
+        cells = self.cells[:-1] + self.cuts[step // 2 % 3]
+        points = np.vstack([self.points, [2, 2]])[: max(map(max, cells)) + 1]
+        return Mesh(points, offsets_from([len(c) for c in cells]), np.concatenate(cells))
+
+    def save_checkpoint(self, writer, step):
+        mesh = self.mesh_at(step)
+        writer.save_checkpoint(
+            {"step": step, **self.meta},
+            list(self.fields(step).values()),
+            n_points=mesh.n_points,
+            arrays={"leaves": blocks(mesh.connectivity)},
+        )
+
+    def save_snapshot(self, writer, step, fields):
+        mesh = self.mesh_at(step)
+        stream = MeshStream(blocks(mesh.points), blocks(np.diff(mesh.offsets)), blocks(mesh.connectivity))
+        writer.save_snapshot(step / 3, step, fields, mesh=stream)
+
+
+@pytest.fixture
+def changing():
+    return Changing()
+
+
+@pytest.fixture(params=[Sample, Changing])
+def either(request):
+    return request.param()
 
 
 @pytest.fixture

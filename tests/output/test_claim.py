@@ -136,10 +136,10 @@ def test_a_run_that_was_taken_for_dead_writes_nothing_more(sample, tmp_path, mon
     before = contents(tmp_path)
     for write in (
         lambda: stalled.record(sample.row(3)),
-        lambda: stalled.save_snapshot(1.0, 3, sample.stream(3)),
+        lambda: stalled.save_snapshot(1.0, 3, sample.fields(3)),
         lambda: stalled.write_summary({}),
         lambda: stalled.write_picture(b""),
-        lambda: stalled.start(sample.mesh, sample.corners),
+        lambda: stalled.start(sample.mesh),
     ):
         with pytest.raises(OutputError, match="taken it over"):
             write()

@@ -70,7 +70,7 @@ def test_a_kill_at_any_step_of_a_run(sample, tmp_path, moments, contents):
             assert len(result.times) >= saved
             saved = len(result.times)
             for index in range(saved):
-                assert np.array_equal(result.u(index), sample.state(2 * index)[:-1, 0])
+                assert np.array_equal(result.u(index), sample.state(2 * index)[:, 0])
         assert contents(sample.run(wreck, "resume", last=2)) == contents(run)
 
 
@@ -83,7 +83,7 @@ def test_a_kill_at_any_step_of_a_rewind(sample, tmp_path, moments, contents):
 
 def test_a_kill_while_overwriting_leaves_the_old_run_whole_or_gone(sample, finished, tmp_path, moments):
     writer = RunWriter(finished, "overwrite")
-    wrecks = moments(finished, lambda: writer.start(sample.mesh, sample.corners))
+    wrecks = moments(finished, lambda: writer.start(sample.mesh))
     writer.close()
     outcomes = []
     for number, files in enumerate(wrecks):

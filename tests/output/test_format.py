@@ -1,4 +1,4 @@
-"""Format version 2, as other programs and later releases rely on it."""
+"""Format version 3, as other programs and later releases rely on it."""
 
 import json
 import zlib
@@ -9,7 +9,9 @@ MESH = {
     "points": ((11, 2), "<f8"),
     "offsets": ((7,), "<i8"),
     "connectivity": ((24,), "<i8"),
-    "corners": ((1, 5), "<f8"),
+    "cell_groups/0": ((2,), "<i8"),
+    "cell_groups/1": ((6,), "<i8"),
+    "edge_groups/0": ((2,), "<i8"),
 }
 
 
@@ -45,21 +47,23 @@ def test_file_names(finished, contents):
 
 
 def test_hdf5_files(finished):
-    properties = {"periodic": ["x"], "corner_angle": 25.0, "repairs": ["Réparé."]}
+    properties = {"periodic": ["x"], "corner_angle": 25.0, "repairs": ["Réparé."], "axisymmetric": False}
+    properties |= {"cell_groups": ["steel/2", "all"], "edge_groups": ["entrée"]}
     assert describe(finished / "mesh.h5") == (
-        {"format_version": 2, "pfhub": "1b"},
+        {"format_version": 3, "pfhub": "1b"},
         MESH | {"topology": ((32,), "<i8")},
         {"properties": properties},
     )
     assert describe(finished / "snapshots/snapshot_000001.h5") == (
-        {"format_version": 2, "time": 2 / 3, "step": 2},
-        {"u": ((11,), "<f8"), "gradient": ((11, 2), "<f8"), "corner_amplitudes": ((1, 3), "<f8")},
-        {},
+        {"format_version": 3, "time": 2 / 3, "step": 2},
+        {"u": ((11,), "<f8"), "gradient": ((11, 2), "<f8")}
+        | {"values/mu": ((11,), "<f8"), "gradients/mu": ((11, 2), "<f8")},
+        {"contents": {"fields": ["u", "mu"], "mesh": "mesh.h5"}},
     )
     assert describe(finished / "checkpoint.h5") == (
-        {"format_version": 2, "history_rows": 5},
+        {"format_version": 3, "history_rows": 5, "n_points": 11},
         {f"mesh/{name}": kind for name, kind in MESH.items()}
-        | {"states/0": ((12, 3), "<f8"), "states/1": ((12, 3), "<f8")},
+        | {"states/0": ((11, 3), "<f8"), "states/1": ((11, 3), "<f8")},
         {"meta": {"step": 4}, "mesh/properties": properties},
     )
 

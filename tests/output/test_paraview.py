@@ -19,7 +19,7 @@ def check_grid(grid, sample, step):
     assert cells == sample.cells
     assert [grid.GetCellType(c) for c in range(6)] == [9, 5, 5, 7, 9, 7]
     assert np.array_equal(vtk_to_numpy(grid.GetPoints().GetData()), np.pad(sample.points, [(0, 0), (0, 1)]))
-    state = sample.state(step)[:-1]
+    state = sample.state(step)
     assert np.array_equal(vtk_to_numpy(grid.GetPointData().GetArray("u")), state[:, 0])
     gradient = vtk_to_numpy(grid.GetPointData().GetArray("gradient"))
     assert np.array_equal(gradient, np.pad(state[:, 1:], [(0, 0), (0, 1)]))

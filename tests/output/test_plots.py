@@ -28,7 +28,7 @@ def share_of(path, colour, tolerance=3):
 def test_a_run_that_is_still_going(sample, tmp_path, monkeypatch):
     monkeypatch.setattr(run, "_MOST_STILLS", 2)
     writer = RunWriter(tmp_path, "new")
-    writer.start(sample.mesh, sample.corners)
+    writer.start(sample.mesh)
     with pytest.raises(InputError, match="nothing to plot"):
         plot_run(tmp_path)
     sample.advance(writer, 5)

@@ -61,7 +61,7 @@ def test_a_slender_frame_is_stretched():
 
 
 def colours_of(image, frame):
-    return np.array(Image.open(io.BytesIO(quicklook.png(image, frame, "Été, t = 1"))).convert("RGB"))
+    return np.array(Image.open(io.BytesIO(quicklook.png({"u": image}, frame, "Été, t = 1"))).convert("RGB"))
 
 
 def test_the_picture_has_y_upwards():

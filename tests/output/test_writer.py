@@ -4,6 +4,7 @@ import gc
 import json
 import subprocess
 import sys
+import tomllib
 import weakref
 
 import h5py
@@ -12,7 +13,7 @@ import pytest
 
 from parc1vem.errors import InputError, OutputError
 from parc1vem.output import hdf5
-from parc1vem.output.result import load, read_state
+from parc1vem.output.result import load
 from parc1vem.output.writer import RunWriter
 
 
@@ -20,9 +21,9 @@ def test_results_read_back_exactly(sample, finished):
     result = load(finished)
     assert result.times.tolist() == [0, 2 / 3, 4 / 3]
     assert np.array_equal(result.points, sample.points)
-    assert np.array_equal(result.u(-1), sample.state(4)[:-1, 0])
-    assert np.array_equal(result.gradient(1), sample.state(2)[:-1, 1:])
-    assert result.summary == {"format_version": 2, "steps": 4}
+    assert np.array_equal(result.u(-1), sample.state(4)[:, 0])
+    assert np.array_equal(result.gradient(1), sample.state(2)[:, 1:])
+    assert result.summary == {"format_version": 3, "steps": 4}
     for name, column in result.history.items():
         assert column.tolist() == [sample.row(step)[name] for step in range(5)]
     assert result.history["step"].dtype == np.int64
@@ -31,27 +32,18 @@ def test_results_read_back_exactly(sample, finished):
         result.u(3)
 
 
-def test_read_state_includes_the_corners(sample, finished):
-    mesh, corners, state = read_state(finished, -1)
-    assert np.array_equal(mesh.connectivity, sample.mesh.connectivity)
-    assert np.array_equal(corners, sample.corners)
-    assert np.array_equal(state, sample.state(4))
-    with pytest.raises(InputError, match="no snapshot 7"):
-        read_state(finished, 7)
-
-
 def test_checkpoint_holds_everything_exactly(sample, tmp_path, monkeypatch):
     monkeypatch.setattr(hdf5, "BLOCK_ROWS", 5)
     meta = {"dt": 0.1 + 0.2, "limit": np.inf, "n": np.int64(3), "case": {"name": "é" * 70000}}
-    states = [sample.state(1)[:-1], sample.state(2)[:-1]]
+    states = [sample.state(1), sample.state(2)]
     writer = RunWriter(tmp_path, "new")
-    writer.start(sample.mesh, np.zeros((0, 5)))
+    writer.start(sample.mesh)
     writer.save_checkpoint(meta, [[state] for state in states])
     writer.close()
     writer = RunWriter(tmp_path, "resume")
     writer.close()
     checkpoint = writer.checkpoint
-    assert (checkpoint.meta, checkpoint.n_states, checkpoint.corners.shape) == (meta, 2, (0, 5))
+    assert (checkpoint.meta, checkpoint.n_states) == (meta, 2)
     assert [len(block) for block in checkpoint.state(0)] == [5, 5, 1]
     assert np.array_equal(np.vstack(list(checkpoint.state(1))), states[1])
     mesh = checkpoint.mesh()
@@ -60,7 +52,7 @@ def test_checkpoint_holds_everything_exactly(sample, tmp_path, monkeypatch):
 
 def test_a_run_can_be_read_while_it_goes(sample, tmp_path):
     writer = RunWriter(tmp_path, "new")
-    writer.start(sample.mesh, sample.corners)
+    writer.start(sample.mesh)
     result = load(tmp_path)
     assert (result.times.size, result.history, result.summary) == (0, {}, {})
     sample.advance(writer, 3)
@@ -131,7 +123,7 @@ def test_a_users_own_mesh_h5_is_never_replaced(tmp_path, mode):
 def test_a_damaged_checkpoint_is_refused(sample, finished, contents, damage):
     path = finished / "checkpoint.h5"
     data = path.read_bytes()
-    value = sample.state(104)[3, 1].tobytes()
+    value = sample.state(4, "mu")[3, 1].tobytes()
     path.write_bytes({"empty": b"", "cut": data[:-50], "flipped": data.replace(value, bytes(8))}[damage])
     before = contents(finished)
     with pytest.raises(InputError, match="checkpoint.h5 is damaged.*--overwrite"):
@@ -142,8 +134,8 @@ def test_a_damaged_checkpoint_is_refused(sample, finished, contents, damage):
 @pytest.mark.parametrize("name", ["checkpoint.h5", "mesh.h5", "snapshots/snapshot_000001.h5"])
 def test_a_newer_format_is_refused(sample, finished, name):
     with h5py.File(finished / name, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match="format version 3"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match="format version 4"):
         sample.run(finished, "resume")
 
 
@@ -152,8 +144,8 @@ def test_load_names_what_is_wrong(finished, tmp_path):
         load(tmp_path / "absent")
     with pytest.raises(InputError, match="holds no results"):
         load(tmp_path)
-    (finished / "summary.json").write_text('{"format_version": 3}')
-    with pytest.raises(InputError, match="format version 3"):
+    (finished / "summary.json").write_text('{"format_version": 4}')
+    with pytest.raises(InputError, match="format version 4"):
         load(finished)
 
 
@@ -164,7 +156,7 @@ def test_an_unusable_directory_is_refused(tmp_path, name):
         RunWriter(tmp_path / name, "new")
 
 
-@pytest.mark.parametrize("rows", [11, 13])
+@pytest.mark.parametrize("rows", [10, 12])
 def test_a_stream_of_the_wrong_length_replaces_nothing(finished, contents, rows):
     before = contents(finished)
     writer = RunWriter(finished, "resume", "1b")
@@ -172,7 +164,7 @@ def test_a_stream_of_the_wrong_length_replaces_nothing(finished, contents, rows)
     with pytest.raises(ValueError, match="rows"):
         writer.save_checkpoint({}, [[np.zeros((rows, 3))]])
     with pytest.raises(ValueError, match="rows"):
-        writer.save_snapshot(9.0, 9, [np.zeros((rows, 3))])
+        writer.save_snapshot(9.0, 9, {"u": [np.zeros((rows, 3))]})
     writer.close()
     assert contents(finished) == before
 
@@ -191,14 +183,14 @@ def test_the_summary_is_strict_json(tmp_path):
     writer.write_summary({"length": np.float32("inf"), "size": np.arange(2), "file": tmp_path})
     writer.close()
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary == {"format_version": 2, "length": None, "size": [0, 1], "file": str(tmp_path)}
+    assert summary == {"format_version": 3, "length": None, "size": [0, 1], "file": str(tmp_path)}
 
 
 def test_the_writer_lets_go_of_the_mesh(grid, tmp_path):
     mesh = grid(3)
     points = weakref.ref(mesh.points)
     writer = RunWriter(tmp_path, "new")
-    writer.start(mesh, np.zeros((0, 5)))
+    writer.start(mesh)
     del mesh
     gc.collect()
     assert points() is None
@@ -228,3 +220,37 @@ def test_a_replaced_checkpoint_is_not_read_as_the_old_one(sample, finished):
     writer.close()
     with pytest.raises(InputError, match="replaced"):
         next(writer.checkpoint.state(0))
+
+
+def test_groups_and_axisymmetry_survive_the_loss_of_the_mesh_file(sample, tmp_path):
+    writer = RunWriter(tmp_path, "new")
+    writer.start(sample.mesh, axisymmetric=True)
+    sample.save_checkpoint(writer, 0)
+    writer.close()
+    (tmp_path / "mesh.h5").unlink()
+    result = load(sample.run(tmp_path, "resume"))
+    assert result.axisymmetric
+    np.testing.assert_equal(dict(result.mesh.cell_groups), dict(sample.mesh.cell_groups))
+    np.testing.assert_equal(dict(result.mesh.edge_groups), dict(sample.mesh.edge_groups))
+
+
+def test_new_columns_widen_the_history(sample, finished):
+    row = sample.row
+    sample.row = lambda step: {"cells": 6} | row(step)
+    history = load(sample.run(finished, "resume", last=6)).history
+    np.testing.assert_equal(history["cells"], [np.nan] * 5 + [6, 6])
+    assert history["energy"].tolist() == [row(step)["energy"] for step in range(7)]
+
+
+def test_the_case_is_stored_but_never_over_the_users_own_file(sample, tmp_path):
+    def stored(mode, end):
+        writer = RunWriter(tmp_path, mode)
+        sample.advance(writer, 0)
+        writer.write_summary({"case": {"time": {"end": end}}})
+        writer.close()
+        return tomllib.loads((tmp_path / "case.toml").read_text())
+
+    assert stored("new", 1) == {"time": {"end": 1}}
+    assert stored("resume", 2) == {"time": {"end": 2}}
+    (tmp_path / "case.toml").write_text("mine = true")
+    assert stored("resume", 3) == stored("overwrite", 4) == {"mine": True}
