@@ -13,10 +13,11 @@ from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output import hdf5, layout, meshfile, snapshots
+from parc1vem.output.analyses import Analyses
 from parc1vem.output.history import read_table
 
 
-class Result:
+class Result(Analyses):
     """The results of a run, as far as they were saved when `load` was called.
 
     Attributes:
