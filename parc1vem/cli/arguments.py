@@ -7,6 +7,13 @@ import re
 from typing import Any, NoReturn
 
 from parc1vem import __version__
+from parc1vem.cli.study_arguments import (
+    ANALYSE_EPILOG,
+    SWEEP_EPILOG,
+    add_analyses,
+    add_plot_options,
+    add_sweep_options,
+)
 from parc1vem.errors import InputError
 
 _EPILOG = """\
@@ -24,7 +31,7 @@ examples:
   mpirun -n 8 parc1vem run my-case.toml --resume --wall-time 2h"""
 
 
-_COMMANDS = ("run", "cases", "mesh", "convergence", "plot", "info")
+_COMMANDS = ("run", "cases", "mesh", "convergence", "plot", "analyse", "sweep", "info")
 # With one dash these would go to PETSc, which would ignore them.
 _OWN_OPTIONS = (
     "set",
@@ -37,6 +44,10 @@ _OWN_OPTIONS = (
     "steps",
     "stabilisation",
     "json",
+    "vary",
+    "variants",
+    "jobs",
+    "launcher",
 )
 
 
@@ -56,7 +67,7 @@ def parse(argv: list[str], *, quiet: bool) -> argparse.Namespace:
     _refuse_slips(own, petsc_options)
     with contextlib.redirect_stdout(None) if quiet else contextlib.nullcontext():
         arguments = _parser().parse_args(own or ["run", "demo"])
-    if petsc_options and arguments.command not in ("run", "convergence", "info"):
+    if petsc_options and arguments.command not in ("run", "sweep", "convergence", "info"):
         raise InputError(f"{arguments.command} has no option {petsc_options[0]}. See `parc1vem --help`.")
     arguments.bare, arguments.petsc_options = not own, petsc_options
     return arguments
@@ -115,16 +126,7 @@ def _parser() -> argparse.ArgumentParser:
         )
 
     run = command("run", "run a case", _RUN_EPILOG)
-    run.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
-    run.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in time.end=100"
-    )
-    run.add_argument("--output", metavar="DIR", help="where the results go (default: results/NAME)")
-    earlier = run.add_mutually_exclusive_group()
-    earlier.add_argument(
-        "--resume", action="store_true", help="continue from DIR's checkpoint, if it has one"
-    )
-    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    _add_case_options(run, "NAME")
     run.add_argument(
         "--wall-time", metavar="T", help="stop with a checkpoint within T: 90, 30m, 2h, 01:30:00"
     )
@@ -172,21 +174,27 @@ def _parser() -> argparse.ArgumentParser:
     test.add_argument("--json", action="store_true", help="print JSON")
 
     plot = command("plot", "draw the snapshots, an animation and the curves of a run, finished or not")
-    plot.add_argument("directory", metavar="DIR", help="the results of a run")
-    plot.add_argument("--output", metavar="DIR", help="where the figures go (default: DIR/plots)")
-    plot.add_argument("--format", nargs="+", choices=("png", "pdf"), default=["png"], help="(default: png)")
-    plot.add_argument("--edges", action="store_true", help="draw the cells' edges")
-    plot.add_argument(
-        "--times", type=float, nargs="+", metavar="T", help="draw the saved times nearest to these"
-    )
-    plot.add_argument("--no-animation", action="store_true", help="make no GIF")
-    plot.add_argument(
-        "--colormap", default="viridis", metavar="NAME", help="one of Matplotlib's (default: viridis)"
-    )
-    plot.add_argument(
-        "--limits", type=float, nargs=2, metavar=("LO", "HI"), help="the ends of the colour scale"
-    )
-    plot.add_argument("--vtu", action="store_true", help="also export the snapshots as VTU, with a PVD index")
+    add_plot_options(plot)
+
+    add_analyses(command("analyse", "measure a run's snapshots, as tables and figures", ANALYSE_EPILOG))
+
+    sweep = command("sweep", "run a case for several values of its keys, and make one table", SWEEP_EPILOG)
+    _add_case_options(sweep, "NAME-sweep")
+    add_sweep_options(sweep)
 
     command("info", "show the versions, the MPI, and the solvers and partitioners available")
     return parser
+
+
+def _add_case_options(parser: argparse.ArgumentParser, folder: str) -> None:
+    """The options that `run` and `sweep` share. Their results go to `folder` by default."""
+    parser.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in time.end=100"
+    )
+    parser.add_argument("--output", metavar="DIR", help=f"where the results go (default: results/{folder})")
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument(
+        "--resume", action="store_true", help="continue from DIR's checkpoint, if it has one"
+    )
+    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")

@@ -1,0 +1,112 @@
+"""The figures of `parc1vem analyse`."""
+
+from collections.abc import Mapping, Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from parc1vem.arrays import Array
+from parc1vem.mesh.polygons import Mesh
+from parc1vem.output.analyses import Difference
+from parc1vem.output.plots import page
+from parc1vem.output.plots.domain import Domain
+from parc1vem.output.tables import Table
+
+_MOST_NUMBERED = 60
+"""Droplets. More numbers would hide them."""
+_MOST_MARKED = 40
+"""Points of a curve, up to which each gets a marker."""
+_DECADES = 8
+"""Of a spectrum below its peak. Round-off lies beneath."""
+
+
+def curves_figure(
+    curves: Mapping[str, tuple[Array, Array]], x_label: str, y_label: str, *, spectrum: bool = False
+) -> Figure:
+    """Curves by their labels, in one plot. A `spectrum` gets logarithmic axes."""
+    figure = page.new_figure(5.4 if len(curves) > 1 else 4.2, 3.0)
+    axes = figure.subplots()
+    for (label, (x, y)), colour in zip(curves.items(), _colours(len(curves)), strict=True):
+        axes.plot(x, y, label=label, color=colour, marker="o" * (len(x) <= _MOST_MARKED), markersize=2.5)
+    if spectrum and (peak := max(y.max() for _, y in curves.values())) > 0:
+        axes.set(xscale="log", yscale="log")
+        axes.set_ylim(max(axes.get_ylim()[0], peak / 10**_DECADES), 2 * peak)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid()
+    return _finished(figure, axes, list(curves))
+
+
+def totals_figure(table: Table, x_name: str, labels: Mapping[str, str]) -> Figure:
+    """Each of the columns that have `labels` against the column `x_name`, one above the other."""
+    figure = page.new_figure(4.2, 1.2 + 1.7 * len(labels))
+    column = figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0]
+    x = table[x_name]
+    marker = "o" * (len(x) <= _MOST_MARKED)
+    for axes, (name, label) in zip(column, labels.items(), strict=True):
+        axes.plot(x, table[name], color=_colours(1)[0], marker=marker, markersize=2.5)
+        axes.set_ylabel(label)
+        axes.grid()
+    column[-1].set_xlabel(x_name)
+    page.settle(figure)
+    return figure
+
+
+def interfaces_figure(
+    mesh: Mesh, curves: Mapping[str, Sequence[Array]], droplets: Table | None = None
+) -> Figure:
+    """Sets of curves by their labels, within the mesh's outline, and the numbers of any `droplets`."""
+    figure, axes = _map(mesh)
+    for (label, lines), colour in zip(curves.items(), _colours(len(curves)), strict=True):
+        axes.add_collection(
+            LineCollection(lines, colors=[colour], linewidths=1.0, label=label), autolim=False
+        )
+    if droplets is not None:
+        axes.plot(droplets["x"], droplets["y"], "k+", markersize=3, markeredgewidth=0.6)
+        for number, place in enumerate(zip(droplets["x"], droplets["y"], strict=True), 1):
+            if number > _MOST_NUMBERED:
+                break
+            axes.annotate(str(number), place, (2, 2), textcoords="offset points", fontsize=7)
+    return _finished(figure, axes, list(curves))
+
+
+def difference_figure(mesh: Mesh, difference: Difference, label: str, title: str) -> Figure:
+    """The difference of two runs, within the outline of the first one's `mesh`."""
+    figure, axes = _map(mesh)
+    reach = difference.largest or 1.0
+    image = axes.imshow(
+        difference.image,
+        "RdBu_r",
+        vmin=-reach,
+        vmax=reach,
+        origin="lower",
+        extent=difference.extent,
+        aspect="auto",
+    )
+    figure.colorbar(image, label=label, aspect=25, pad=0.04)
+    return _finished(figure, axes, [title])
+
+
+def _map(mesh: Mesh) -> tuple[Figure, Axes]:
+    domain = Domain(mesh, False)
+    width, height = domain.size()
+    figure = page.new_figure(width + 2.0, max(height, 1.6) + 0.9)
+    axes = figure.subplots()
+    domain.draw(axes)
+    return figure, axes
+
+
+def _finished(figure: Figure, axes: Axes, labels: list[str]) -> Figure:
+    if len(labels) > 1:
+        axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)
+    else:
+        axes.set_title(labels[0])
+    page.settle(figure)
+    return figure
+
+
+def _colours(count: int) -> Array:
+    """From dark to light, short of the yellow that is hard to see on white."""
+    return matplotlib.colormaps["viridis"](np.linspace(0, 0.85, count) if count > 1 else [0.33])
