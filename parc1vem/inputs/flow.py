@@ -1,0 +1,67 @@
+"""A velocity from a file, and whether it is one that the equation allows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parc1vem.arrays import Array, turned_right
+from parc1vem.errors import InputError
+from parc1vem.inputs.reading import Reading, read_file
+from parc1vem.inputs.request import Request
+from parc1vem.inputs.scattered import on_cells
+from parc1vem.mesh.periodic import periodic_images
+from parc1vem.mesh.polygons import Mesh, cell_areas, cell_centres, next_half_edges
+from parc1vem.model.flow import FlowFile
+
+# The divergence as a share of the velocity's gradient, in the root mean square. Sampling a flow without
+# divergence at ten points to an eddy leaves a few per cent; swapped components give about 1.
+_DOUBTFUL_DIVERGENCE, _WRONG_DIVERGENCE = 0.05, 0.5
+# The jump across periodic sides, as a share of the greatest speed.
+_JUMP = 0.03
+
+
+def read_flow(file: FlowFile, key: str, mesh: Mesh, *, axisymmetric: bool) -> Reading:
+    """The velocity as a function of position."""
+    reading = read_file(file.path, mesh, Request(key, "w", components=2, **file.options))
+    if isinstance(reading.data, np.ndarray):
+        at_vertices, reading = reading.data, replace(reading, data=on_cells(mesh, reading.data))
+    else:
+        at_vertices = reading.data(mesh.points)
+
+    jumps = np.abs(at_vertices - at_vertices[periodic_images(mesh)])
+    if jumps.max() > _JUMP * np.abs(at_vertices).max():
+        x, y = mesh.points[np.argmax(jumps.max(axis=1))]
+        raise InputError(
+            f"{key} must be periodic, but in {file.path} it differs by {jumps.max():.3g} between "
+            f"({x:.6g}, {y:.6g}) and the opposite side."
+        )
+    share = _relative_divergence(mesh, at_vertices, axisymmetric)
+    fault = f"divergence on this mesh is {share:.0%} of its gradient"
+    if share > _WRONG_DIVERGENCE:
+        raise InputError(
+            f"{key} must be divergence-free, but {file.path} holds a flow whose {fault}. It was read as "
+            f"{reading.account}."
+        )
+    if share > _DOUBTFUL_DIVERGENCE:
+        warning = (
+            f"Its {fault}, which acts as a source within the phases. Use a finer mesh or more points, and "
+            "compare the results."
+        )
+        return replace(reading, warnings=(*reading.warnings, warning))
+    return reading
+
+
+def _relative_divergence(mesh: Mesh, velocity: Array, axisymmetric: bool) -> float:
+    """From each cell's mean gradient, for a `velocity` (n_points, 2) that is linear along the edges."""
+    tails, heads = mesh.connectivity, mesh.connectivity[next_half_edges(mesh)]
+    normals, areas = turned_right(mesh.points[heads] - mesh.points[tails]), cell_areas(mesh)
+    fluxes = (velocity[tails] + velocity[heads])[:, :, None] / 2 * normals[:, None, :]
+    gradients = np.add.reduceat(fluxes, mesh.offsets[:-1]) / areas[:, None, None]
+    divergences = gradients[:, 0, 0] + gradients[:, 1, 1]
+    if axisymmetric:
+        radial = np.add.reduceat(velocity[tails, 0], mesh.offsets[:-1]) / np.diff(mesh.offsets)
+        divergences += radial / cell_centres(mesh)[:, 0]
+    # A uniform flow has no gradient to compare with, so its speed over the domain's size is added.
+    uniform = np.abs(velocity).max() / np.ptp(mesh.points, axis=0).max()
+    scale = areas @ (np.sum(gradients**2, axis=(1, 2)) + uniform**2)
+    return float(np.sqrt(areas @ divergences**2 / scale)) if scale else 0.0

@@ -1,0 +1,69 @@
+"""What the names in a header stand for, as the usual programs write them."""
+
+import re
+from collections.abc import Sequence
+
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|/\s*[a-zµμ]+$|@.*)")
+_POSITION = r"(?:points?|coord(?:inate)?s?|pos(?:ition)?|cell ?cent(?:er|re)s?|centroid)"
+_AXIS_NAMES = [
+    re.compile(
+        rf"{letter}|{letter}[-_ .]?{_POSITION}|{_POSITION}[-_ .:]*[{letter}{axis}]|{letter}_[nuµμcm]?m"
+    )
+    for axis, letter in enumerate("xyz")
+]
+# Columns that programs add of their own accord.
+_BOOKKEEPING = re.compile(
+    r"|unnamed.*|i|j|n|no\.?|id|idx|index|row|t|time|time ?step|vtk.*|block.*|arc_length|cell type|"
+    r"(node|point|vertex|cell)[-_ ]?(id|number|label|#)?"
+)
+_COMPONENT = re.compile(r"(.+?)[-_ :.]*([x0])|(x)[-_ ](.+)")
+
+
+def plain(name: str) -> str:
+    """A name without its unit, in lower case."""
+    return _UNIT.sub("", name).strip().lower()
+
+
+def find_column(names: Sequence[str], wanted: str) -> int | None:
+    """The one column with this name, or else the one that has it but for its unit or letter case."""
+    for spelling in (str.strip, lambda name: _UNIT.sub("", name).strip(), plain):
+        found = [column for column, name in enumerate(names) if spelling(name) == spelling(wanted)]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def coordinate_columns(names: Sequence[str]) -> list[int]:
+    """The columns of x, y and perhaps z, or of r and z. Empty unless two coordinates are named."""
+    words = [plain(name) for name in names]
+    found = [
+        next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
+        for pattern in _AXIS_NAMES
+    ]
+    if found[:2] == [None, None] and "r" in words:
+        found[0] = words.index("r")
+    columns = [column for column in found if column is not None]
+    return columns if len(columns) > 1 else []
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a column holds a row's number, the time or the like."""
+    return bool(_BOOKKEEPING.fullmatch(plain(name)))
+
+
+def is_series(names: Sequence[str]) -> bool:
+    """Whether the names only count the columns, as V1, V2, V3 or A, B, C do."""
+    if [name.lower() for name in names] == list("abcdefghijklmnopqrstuvwxyz"[: len(names)]):
+        return True
+    stems = {re.sub(r"\d+$", "#", name) for name in names}
+    return len(stems) == 1 and stems.pop().endswith("#")
+
+
+def vector_columns(names: Sequence[str], among: Sequence[int]) -> list[tuple[int, int]]:
+    """The pairs of columns `among` these whose names make them the x and y components of a vector."""
+    columns = {plain(names[column]): column for column in among}
+    pairs = [("u", "v")]
+    for word in columns:
+        if match := _COMPONENT.fullmatch(word):
+            pairs.append((word, word[:-1] + {"x": "y", "0": "1"}[match[2]] if match[2] else "y" + word[1:]))
+    return [(columns[x], columns[y]) for x, y in pairs if x in columns and y in columns]
