@@ -12,9 +12,13 @@ LIBRARIES = {
     "case": set(),
     "mesh": {"scipy", "shapely", "meshio", "h5py"},
     "element": set(),
+    "analysis": {"scipy"},
+    "scheme": set(),
     "parallel": {"mpi4py", "petsc4py"},
+    "adapt": {"mpi4py"},
     "solver": {"petsc4py"},
     "output": {"h5py", "PIL", "matplotlib"},
+    "inputs": {"scipy", "PIL"},
     "simulation": {"mpi4py", "petsc4py", "PIL"},
     "cli": {"mpi4py", "petsc4py"},
 }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.element.quadratics import Quadratics
+from parc1vem.element.cubics import Cubics
 from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh, submesh
 
@@ -24,5 +24,5 @@ def values_at(mesh: Mesh, rows: Array, points: Array, locator: CellLocator | Non
     if found.any():
         needed, cells = np.unique(cells[found], return_inverse=True)
         part, vertices, _ = submesh(mesh, needed)
-        values[found] = Quadratics.of_vertex_data(part, rows[vertices]).at(cells, points[found])
+        values[found] = Cubics.of_vertex_data(part, rows[vertices]).at(cells, points[found])
     return values

@@ -1,19 +1,16 @@
-"""The bilinear forms of the two schemes, as matrices (c, 3k, 3k) in the unknowns (u, ∂ₓu, ∂ᵧu)."""
+"""The bilinear forms of the paper scheme and the primal form, as (c, 3k, 3k) in (u, ∂ₓu, ∂ᵧu)."""
 
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.element.geometry import Polygons, transposed
-from parc1vem.element.space import Space, dirichlet_gram, h1_projection
+from parc1vem.element.geometry import ROTATION_INVARIANT, Polygons, transposed
+from parc1vem.element.traces import Traces, dirichlet_gram, h1_projection
 
-# The improved scheme's constants.
+# The primal form's constants, which gave the least error on the droplet of docs/validation.md.
 GRADIENT_WEIGHT = 0.3
 MASS_WEIGHT = 0.1
 BENDING_WEIGHT = 2.0
 CUBIC_CUTOFF = 1e-3
-
-# With these factors a rotation acts orthogonally on the monomials, so it cannot move the cut-off.
-_ROTATION_INVARIANT = np.sqrt([1, 1, 1, 1, 2, 1, 1, 3, 3, 1])
 
 
 def quadratic_form(operator: Array, gram: Array) -> Array:
@@ -22,7 +19,7 @@ def quadratic_form(operator: Array, gram: Array) -> Array:
 
 
 def paper_forms(
-    cells: Polygons, space: Space, vertex_sizes: Array, weights: tuple[float, ...]
+    cells: Polygons, space: Traces, vertex_sizes: Array, weights: tuple[float, ...]
 ) -> tuple[Array, Array, Array]:
     """The paper's m, k and a, with h_ν (c, k) and the stabilisation weights (α₀, α₁, α₂)."""
     h = cells.diameter[:, None, None]
@@ -38,14 +35,14 @@ def paper_forms(
 
 
 class CubicFit:
-    """The least-squares fit by cubics of ρ(v), the weighted unknowns of v − Πv, for the improved scheme."""
+    """The least-squares fit by cubics of ρ(v), the weighted unknowns of v − Πv, for the primal form."""
 
-    def __init__(self, cells: Polygons, space: Space) -> None:
+    def __init__(self, cells: Polygons, space: Traces) -> None:
         self._cells, self._space = cells, space
         lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
         self._rest = _remainder(cells, space.projection, lengths)
         self._unknowns = cells.monomial_unknowns(3)
-        self._cubics = _unknown_weights(lengths) * self._unknowns * _ROTATION_INVARIANT
+        self._cubics = _unknown_weights(lengths) * self._unknowns * ROTATION_INVARIANT
         squares, directions = np.linalg.eigh(transposed(self._cubics) @ self._cubics)
         squares[squares < CUBIC_CUTOFF**2 * squares[:, -1:]] = np.inf
         directions /= np.sqrt(squares)[:, None]
@@ -60,15 +57,22 @@ class CubicFit:
         return MASS_WEIGHT * area * (transposed(rest) @ rest), stiffness * (transposed(beyond) @ beyond)
 
     def correction(self) -> tuple[Array, Array]:
-        """What Πv lacks of a cubic at the quadrature points, as the factors (c, q, 4) and (c, 4, 3k).
+        """The fit's cubic terms less their projection Π, at the quadrature points: (c, q, 4) @ (c, 4, 3k).
 
-        Its mean is removed, so that it holds no mass.
+        Added to Πv, it gives a cubic that is closer to v. Its mean is removed, so that it holds no mass.
         """
         cells = self._cells
         points, weights = cells.rule
         projected = self._space.projection @ self._unknowns[..., 6:]
-        lacking = (cells.monomials(points, 3)[..., 6:] - cells.basis @ projected) * _ROTATION_INVARIANT[6:]
+        lacking = (cells.monomials(points, 3)[..., 6:] - cells.basis @ projected) * ROTATION_INVARIANT[6:]
         return lacking - weights[:, None] @ lacking / cells.area[:, None, None], self._coefficients[:, 6:]
+
+
+def remainder_form(cells: Polygons, space: Traces) -> Array:
+    """ρ(v)·ρ(z), where ρ(v) holds the weighted unknowns of v − Πv."""
+    lengths = np.broadcast_to(GRADIENT_WEIGHT * cells.diameter[:, None], cells.lengths.shape)
+    rest = _remainder(cells, space.projection, lengths)
+    return transposed(rest) @ rest
 
 
 def curvature_form(cells: Polygons, edges: Array) -> Array:

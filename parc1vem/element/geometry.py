@@ -10,6 +10,9 @@ from parc1vem.element.quadrature import gauss_rule, polygon_rule
 EDGE_POINTS = 3
 """Gauss points on each edge: enough for a cubic trace times a quadratic."""
 
+ROTATION_INVARIANT = np.sqrt([1, 1, 1, 1, 2, 1, 1, 3, 3, 1])
+"""With these factors a rotation acts orthogonally on the monomials, so it cannot change a singular value."""
+
 # In columns: 1, ξ, η, 2ξη and ξ² − η².
 _HARMONICS = np.vstack([np.diag([1.0, 1, 1, 0, 0])[:3], [[0, 0, 0, 0, 1], [0, 0, 0, 2, 0], [0, 0, 0, 0, -1]]])
 
@@ -17,6 +20,33 @@ _HARMONICS = np.vstack([np.diag([1.0, 1, 1, 0, 0])[:3], [[0, 0, 0, 0, 1], [0, 0,
 def transposed(matrices: Array) -> Array:
     """Each matrix of a stack, transposed."""
     return matrices.swapaxes(-1, -2)
+
+
+def monomials(x: Array, y: Array, degree: int) -> Array:
+    """1, x, y, x², xy, y², x³, x²y, xy², y³ as far as `degree` goes, along a new last axis."""
+    columns = [np.ones_like(x), x, y]
+    if degree >= 2:
+        columns += [x * x, x * y, y * y]
+    if degree >= 3:
+        columns += [columns[3] * x, columns[3] * y, columns[5] * x, columns[5] * y]
+    return np.stack(columns, axis=-1)
+
+
+def monomial_gradients(x: Array, y: Array, degree: int) -> Array:
+    """The gradients of the `monomials` up to degree 2 or 3, (..., 2, 6 or 10)."""
+    zero, one = np.zeros_like(x), np.ones_like(x)
+    along_x = [zero, one, zero, 2 * x, y, zero]
+    along_y = [zero, zero, one, zero, x, 2 * y]
+    if degree >= 3:
+        along_x += [3 * x * x, 2 * x * y, y * y, zero]
+        along_y += [zero, x * x, 2 * x * y, 3 * y * y]
+    return np.stack(along_x + along_y, axis=-1).reshape(*x.shape, 2, len(along_x))
+
+
+def hermite_cubics(s: Array) -> Array:
+    """On (0, 1), the cubics for the value and the slope at 0, then those at 1, (len(s), 4)."""
+    r = 1 - s
+    return np.column_stack([r * r * (1 + 2 * s), r * r * s, s * s * (1 + 2 * r), -s * s * r])
 
 
 class Polygons:
@@ -44,25 +74,11 @@ class Polygons:
 
     def monomials(self, points: Array, degree: int = 2) -> Array:
         """The monomials up to `degree` at `points` (c, p, 2), as (c, p, 3 or 6 or 10)."""
-        x, y = self._scaled(points)
-        columns = [np.ones_like(x), x, y]
-        if degree >= 2:
-            columns += [x * x, x * y, y * y]
-        if degree >= 3:
-            columns += [x * x * x, x * x * y, x * y * y, y * y * y]
-        return np.stack(columns, axis=-1)
+        return monomials(*self._scaled(points), degree)
 
     def monomial_gradients(self, points: Array, degree: int = 2) -> Array:
         """The gradients of the monomials up to `degree` at `points` (c, p, 2), as (c, p, 2, 6 or 10)."""
-        x, y = self._scaled(points)
-        zero, one = np.zeros_like(x), np.ones_like(x)
-        along_x = [zero, one, zero, 2 * x, y, zero]
-        along_y = [zero, zero, one, zero, x, 2 * y]
-        if degree >= 3:
-            along_x += [3 * x * x, 2 * x * y, y * y, zero]
-            along_y += [zero, x * x, 2 * x * y, 3 * y * y]
-        gradients = np.stack(along_x + along_y, axis=-1).reshape(*x.shape, 2, -1)
-        return gradients / self.diameter[:, None, None, None]
+        return monomial_gradients(*self._scaled(points), degree) / self.diameter[:, None, None, None]
 
     def monomial_unknowns(self, degree: int = 2) -> Array:
         """The unknowns (u, ∂ₓu, ∂ᵧu at each vertex) of the monomials, (c, 3k, 6 or 10)."""

@@ -1,148 +1,131 @@
 """Sorts the cells of a domain into batches that can be treated alike."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from parc1vem.arrays import Array, turned_right
-from parc1vem.element.singular import Patches
+from parc1vem.arrays import Array
+from parc1vem.element import VERTEX_UNKNOWNS
+from parc1vem.element.subdivision import is_convex
 from parc1vem.mesh.domain import Domain
 from parc1vem.mesh.polygons import groups_by_size
 
 # Batches are sized so that their work arrays stay in cache: these count unknowns, summed over cells.
 _SHARED_BATCH = 36_000
 _GENERAL_BATCH = 18_000
-# Fewer congruent cells than this do not repay the overhead of a batch of their own.
-_LEAST_SHARED = 300
-# Cells are congruent if they agree to this fraction of their size, which is a little above round-off.
-_RESOLUTION = 2.0**-36
+# Fewer similar cells than this do not repay the overhead of a batch of their own.
+_LEAST_SHARED = 200
+# Cells are similar if they agree to this fraction of their size, which is a little above round-off.
+_RESOLUTION = 2.0**-34
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Cells with equally many vertices and patches.
+    """Cells of one region with equally many vertices, all convex or all not, each scaled to unit diameter.
 
     Attributes:
         cells: (c,).
         half_edges: (c, k).
-        nodes: those of the vertices, then those of the m singular corners, (c, k + m).
-        patches: describes the corners, if m > 0.
-        frames, walls: those of the domain, (c, k, 2, 2) and (c, k), or the same for all cells, with c = 1.
-        congruent: all are translates of the first, and one element serves them.
-        fixed: the unknowns (c, d) that this element has and a wall takes away.
-        curved: the cells have an edge on a curved wall.
+        origins, sizes: each cell's first vertex (c, 2), and its diameter (c or 1,).
+        vertices: from the origin, over the size, (c or 1, k, 2).
+        frames: take a vertex's two unknowns to the gradient on the scaled cell, (c or 1, k, 2, 2).
+        vertex_sizes: h_ν over the size, (c or 1, k).
+        walls: whether each edge is on a wall, (c or 1, k). It is false for cells that share an element.
+        scales: the factors (c, k, 3) from the global unknowns to the element's, or None for ones.
     """
 
     cells: Array
     half_edges: Array
-    nodes: Array
-    patches: Patches | None
+    region: int
+    origins: Array
+    sizes: Array
+    vertices: Array
     frames: Array
+    vertex_sizes: Array
     walls: Array
-    congruent: bool
-    fixed: Array
-    curved: bool
+    scales: Array | None
 
 
-def group_cells(domain: Domain, *, advection: bool = False) -> Iterator[Group]:
-    """The batches of the domain's cells.
+def group_cells(domain: Domain, *, sharing: str = "shape", functions: int = 1) -> Iterator[Group]:
+    """The batches of the domain's cells, for states of so many `functions`.
 
-    A wall along an axis only takes an unknown away, so its cells can share the element of those inside.
-    That fails with `advection`, whose term treats a wall's edges differently.
+    Args:
+        sharing: what must agree, up to position and size, for cells to share an element: their "shape", also
+            their "neighbourhood", which sets h_ν, or "nothing" may be shared.
     """
-    on_axes = (domain.frames[:, 0, 1] == 0) & (domain.frames[:, 1, 0] == 0)
-    opened = replace(
-        domain,
-        frames=np.where(
-            on_axes[:, None, None], np.eye(2) / domain.vertex_sizes[:, None, None], domain.frames
-        ),
-        walls=domain.walls & advection,
-    )
-    patch_counts = np.bincount(domain.corners.cells, minlength=domain.mesh.n_cells)
     for cells, half_edges in groups_by_size(domain.mesh):
-        kinds = 2 * patch_counts[cells] + _on_curved_wall(domain, half_edges)
-        for kind in np.flatnonzero(np.bincount(kinds)):
-            m, curved = divmod(int(kind), 2)
-            chosen = np.flatnonzero(kinds == kind)
-            classes = (
-                _congruence_classes(opened, half_edges[chosen]) if kind == 0 else np.full(len(chosen), -1)
-            )
-            for label in np.unique(classes):
-                members = chosen[classes == label]
-                unknowns = 3 * (half_edges.shape[1] + m) * len(members)
-                parts = -(-unknowns // (_GENERAL_BATCH if label < 0 else _SHARED_BATCH))
-                for part in np.array_split(members, min(parts, len(members))):
-                    shared = opened if label >= 0 else None
-                    yield _group(domain, shared, cells[part], half_edges[part], m, bool(curved))
+        corners = domain.mesh.points[domain.mesh.connectivity[half_edges]]
+        corners -= corners[:, :1].copy()
+        sizes = _diameters(corners)
+        corners /= sizes[:, None, None]
+        classes = np.full(len(cells), -1)
+        if sharing != "nothing" and len(cells) >= _LEAST_SHARED:
+            description = corners[:, 1:].reshape(len(cells), -1)
+            if sharing == "neighbourhood":
+                ratios = domain.vertex_sizes[domain.mesh.connectivity[half_edges]] / sizes[:, None]
+                description = np.column_stack([description, ratios])
+            regions = domain.regions[cells]
+            classes = _similarity_classes(description, regions, _along_axes(domain, half_edges, corners))
+        general = np.flatnonzero(classes < 0)
+        classes[general] = -1 - 2 * domain.regions[cells[general]] - is_convex(corners[general])
+        order = np.argsort(classes, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1):
+            shared = bool(classes[members[0]] >= 0)
+            unknowns = VERTEX_UNKNOWNS * functions * half_edges.shape[1] * len(members)
+            parts = -(-unknowns // (_SHARED_BATCH if shared else _GENERAL_BATCH))
+            for part in np.array_split(members, min(parts, len(members))):
+                yield _group(domain, cells[part], half_edges[part], corners[part], sizes[part], shared)
 
 
 def _group(
-    domain: Domain, shared: Domain | None, cells: Array, half_edges: Array, m: int, curved: bool
+    domain: Domain, cells: Array, half_edges: Array, corners: Array, sizes: Array, shared: bool
 ) -> Group:
-    """Congruent cells take their element from the first of them in `shared`."""
-    points, k = domain.mesh.connectivity[half_edges], half_edges.shape[1]
-    corners, patches = _patches(domain, cells, k, m)
-    nodes = np.concatenate([domain.nodes[points], domain.first_corner_node + corners], axis=1)
-    frames, walls = domain.frames[points], domain.walls[half_edges]
-    fixed = np.zeros((*nodes.shape, 3), dtype=bool)
+    points = domain.mesh.connectivity[half_edges]
+    frames = domain.frames[points] * sizes[:, None, None, None]
+    ratios, walls, scales = domain.vertex_sizes[points] / sizes[:, None], domain.walls[half_edges], None
     if shared:
-        fixed[..., 1:] = (frames[:, :, 0] == 0) & (frames[:, :, 1] == 0)
-        frames, walls = shared.frames[points[:1]], shared.walls[half_edges[:1]]
-    fixed = fixed.reshape(len(cells), -1)
-    return Group(cells, half_edges, nodes, patches, frames, walls, shared is not None, fixed, curved)
+        scales = np.ones((*points.shape, VERTEX_UNKNOWNS))
+        scales[..., 1:] = frames[:, :, [0, 1], [0, 1]]
+        scales[np.abs(scales - 1) < _RESOLUTION] = 1.0
+        frames = np.tile(np.eye(2), (1, points.shape[1], 1, 1))
+        corners, ratios, walls = corners[:1], ratios[:1], np.zeros_like(walls[:1])
+        if np.ptp(sizes) < _RESOLUTION * sizes[0]:
+            sizes = sizes[:1]
+    origins, region = domain.mesh.points[points[:, 0]], int(domain.regions[cells[0]])
+    return Group(cells, half_edges, region, origins, sizes, corners, frames, ratios, walls, scales)
 
 
-def _on_curved_wall(domain: Domain, half_edges: Array) -> Array:
-    """Whether each cell has a wall edge on which the wall conditions leave some normal derivative."""
-    curved = np.zeros(len(half_edges), dtype=bool)
-    cell, edge = np.nonzero(domain.walls[half_edges])
-    ends = domain.mesh.connectivity[half_edges[cell, [edge, (edge + 1) % half_edges.shape[1]]]]
-    along = np.diff(domain.mesh.points[ends], axis=0)[0]
-    normals = turned_right(along) / np.linalg.norm(along, axis=1, keepdims=True)
-    leak = np.einsum("ex,zexy->zey", normals, domain.frames[ends]) * domain.vertex_sizes[ends][..., None]
-    curved[cell[np.abs(leak).max(axis=(0, 2), initial=0.0) > 1e-14]] = True
-    return curved
+def _diameters(corners: Array) -> Array:
+    x, y = np.ascontiguousarray(corners.T)
+    squares = np.zeros(len(corners))
+    for step in range(1, len(x) // 2 + 1):
+        distances = (x - np.roll(x, step, axis=0)) ** 2 + (y - np.roll(y, step, axis=0)) ** 2
+        squares = np.maximum(squares, distances.max(axis=0))
+    return np.sqrt(squares)
 
 
-def _congruence_classes(domain: Domain, half_edges: Array) -> Array:
-    """A label for each large class of congruent cells, and -1 for all other cells."""
-    labels = np.full(len(half_edges), -1)
-    if len(half_edges) < _LEAST_SHARED:
-        return labels
+def _along_axes(domain: Domain, half_edges: Array, corners: Array) -> Array:
+    """Whether each cell's wall conditions, if it has any, only take unknowns away."""
+    frames, points = domain.frames, domain.mesh.connectivity[half_edges]
+    plain = ((frames[:, 0, 1] == 0) & (frames[:, 1, 0] == 0))[points].all(axis=1)
+    held = (frames[:, 0, 0] == 0) | (frames[:, 1, 1] == 0)
+    cell, edge = np.nonzero(domain.walls[half_edges] & held[points])
+    along = corners[cell, (edge + 1) % corners.shape[1]] - corners[cell, edge]
+    plain[cell[np.abs(along).min(axis=1) > _RESOLUTION]] = False
+    return plain
+
+
+def _similarity_classes(description: Array, regions: Array, eligible: Array) -> Array:
+    """A label for each large class of cells with equal rows of `description`, and -1 for all other cells."""
     # Two independent 64-bit hashes of the rounded description: both agree by chance about once in 2¹²⁸.
-    hashes = np.zeros((2, len(half_edges)), dtype=np.uint64)
-    for column in _description(domain, half_edges):
-        hashes += np.rint(column / _RESOLUTION).astype(np.int64).view(np.uint64)
+    hashes = np.tile((2 * regions + eligible).astype(np.uint64), (2, 1))
+    for column in description.T:
         hashes *= np.array([[0x9E3779B97F4A7C15], [0xC2B2AE3D27D4EB4F]], dtype=np.uint64)
         hashes ^= hashes >> np.uint64(31)
+        hashes += np.rint(column / _RESOLUTION).astype(np.int64).view(np.uint64)
     _, first, classes, counts = np.unique(
         hashes[0], return_index=True, return_inverse=True, return_counts=True
     )
-    shared = (counts[classes] >= _LEAST_SHARED) & (hashes[1] == hashes[1, first[classes]])
-    labels[shared] = classes[shared]
-    return labels
-
-
-def _description(domain: Domain, half_edges: Array) -> Iterator[Array]:
-    """Numbers of order one, an array (c,) at a time, that determine a cell's matrices."""
-    first = domain.mesh.connectivity[half_edges[:, 0]]
-    exponent = np.rint(np.log2(domain.vertex_sizes[first]) + 0.123)
-    unit = 2.0**exponent
-    yield exponent
-    for half_edge in half_edges.T:
-        vertex = domain.mesh.connectivity[half_edge]
-        yield from (domain.mesh.points[vertex] - domain.mesh.points[first]).T / unit
-        yield from domain.frames[vertex].reshape(-1, 4).T * unit
-        yield domain.vertex_sizes[vertex] / unit + 1024 * domain.walls[half_edge]
-
-
-def _patches(domain: Domain, cells: Array, k: int, m: int) -> tuple[Array, Patches | None]:
-    corners = domain.corners
-    pairs = np.searchsorted(corners.cells, cells)[:, None] + np.arange(m)
-    owners = corners.owners[pairs]
-    if m == 0:
-        return owners, None
-    _, bisectors, openings, _, sizes = np.moveaxis(corners.table[owners], -1, 0)
-    inside = corners.inside[corners.edge_offsets(domain.mesh)[pairs][..., None] + np.arange(k)]
-    return owners, Patches(corners.positions[owners], bisectors, openings, sizes, inside)
+    shared = eligible & (counts[classes] >= _LEAST_SHARED) & (hashes[1] == hashes[1, first[classes]])
+    return np.where(shared, classes, -1)

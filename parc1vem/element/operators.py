@@ -3,7 +3,9 @@
 Values on cells are stored with the cell index last, (n, c), so that NumPy's inner loops are long.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,9 +65,28 @@ class Chain:
         return self.left.stack @ self.right.stack
 
 
+class Deferred(CellMatrices):
+    """Matrices that are seldom needed, and are made when they first are."""
+
+    def __init__(self, make: Callable[[], Array], *, shared: bool) -> None:
+        self.shared, self._make = shared, make
+
+    @cached_property
+    def _data(self) -> Array:  # type: ignore[override]
+        return CellMatrices(self._make())._data
+
+
 Operator = CellMatrices | Chain
 
 
 def chained(left: CellMatrices, right: CellMatrices) -> Operator:
     """`left` after `right`, multiplied out if the cells share both."""
     return CellMatrices(left.stack @ right.stack) if left.shared and right.shared else Chain(left, right)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """An operator of cells of unit size, and the `factors` (c or 1,) that bring it to their true sizes."""
+
+    operator: Operator
+    factors: Array | float = 1.0

@@ -5,18 +5,19 @@ from functools import cache
 import numpy as np
 
 from parc1vem.arrays import Array, cross
+from parc1vem.element.subdivision import convex_pieces
 
-# The six-point rule of degree 4 on a triangle (Strang and Fix): repeated barycentric coordinate, weight.
-_TRIANGLE_ORBITS = ((0.445948490915965, 0.223381589678011), (0.091576213509771, 0.109951743655322))
+# Rules on a triangle, as pairs of a repeated barycentric coordinate and a weight. Strang and Fix's has six
+# points and degree 4, and Radon's seven points and degree 5.
+_STRANG_FIX = ((0.445948490915965, 0.223381589678011), (0.091576213509771, 0.109951743655322))
+_RADON = ((1 / 3, 270.0), *(((6 + root) / 21, 155 + root) for root in (15**0.5, -(15**0.5))))
 
 
 @cache
 def gauss_rule(n: int) -> tuple[Array, Array]:
-    """The n Gauss-Legendre points and weights on (0, 1), by the Golub-Welsch eigenvalue problem."""
-    degree = np.arange(1.0, n)
-    points, vectors = np.linalg.eigh(np.diag(degree / np.sqrt(4 * degree**2 - 1), -1))
-    weights = vectors[0] ** 2
-    return (points - points[::-1]) / 4 + 0.5, (weights + weights[::-1]) / 2
+    """The n Gauss-Legendre points and weights on (0, 1)."""
+    points, weights = np.polynomial.legendre.leggauss(n)
+    return (points + 1) / 2, weights / 2
 
 
 def polygon_rule(vertices: Array, n: int = 3) -> tuple[Array, Array]:
@@ -26,26 +27,42 @@ def polygon_rule(vertices: Array, n: int = 3) -> tuple[Array, Array]:
     is odd. That needs a quarter fewer points than a fan of triangles.
     """
     k = vertices.shape[1]
-    rules = [_quadrilateral_rule(vertices[:, [0, i, i + 1, i + 2]], n) for i in range(1, k - 2, 2)]
+    rules = [
+        quadrilateral_rule(vertices[:, [0, i, i + 1, i + 2]], *gauss_rule(n)) for i in range(1, k - 2, 2)
+    ]
     if k % 2 and n == 3:
-        rules.append(_triangle_rule(vertices[:, [0, -2, -1]]))
+        rules.append(_triangle_rule(vertices[:, [0, -2, -1]], _STRANG_FIX))
     elif k % 2:
-        rules.append(_quadrilateral_rule(vertices[:, [0, -2, -1, -1]], n))
+        rules.append(quadrilateral_rule(vertices[:, [0, -2, -1, -1]], *gauss_rule(n)))
     points, weights = zip(*rules, strict=True)
     return np.concatenate(points, axis=1), np.concatenate(weights, axis=1)
 
 
-def _quadrilateral_rule(corners: Array, n: int) -> tuple[Array, Array]:
-    nodes, weights = gauss_rule(n)
-    s, t = np.repeat(nodes, n), np.tile(nodes, n)
+def positive_rule(vertices: Array) -> tuple[Array, Array]:
+    """Points (c, q, 2) inside the polygons and weights (c, q) that are never negative, of degree 4 or more.
+
+    An energy that is bounded below stays so under such a rule.
+    """
+    pieces = convex_pieces(vertices)
+    rules = [
+        quadrilateral_rule(piece, *gauss_rule(3)) if piece.shape[1] == 4 else _triangle_rule(piece, _RADON)
+        for piece in pieces
+    ]
+    points, weights = zip(*rules, strict=True)
+    return np.concatenate(points, axis=1), np.concatenate(weights, axis=1)
+
+
+def quadrilateral_rule(corners: Array, nodes: Array, weights: Array) -> tuple[Array, Array]:
+    """The product of a rule on (0, 1) with itself, on the quadrilaterals `corners` (c, 4, 2)."""
+    s, t = np.repeat(nodes, len(nodes)), np.tile(nodes, len(nodes))
     shapes = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])
     along_s = np.column_stack([t - 1, 1 - t, t, -t])
     along_t = np.column_stack([s - 1, -s, s, 1 - s])
     return shapes @ corners, cross(along_s @ corners, along_t @ corners) * np.outer(weights, weights).ravel()
 
 
-def _triangle_rule(corners: Array) -> tuple[Array, Array]:
-    shapes = np.concatenate([a + (1 - 3 * a) * np.eye(3) for a, _ in _TRIANGLE_ORBITS])
-    weights = np.repeat([weight for _, weight in _TRIANGLE_ORBITS], 3)
+def _triangle_rule(corners: Array, orbits: tuple[tuple[float, float], ...]) -> tuple[Array, Array]:
+    points = [(a + (1 - 3 * a) * np.eye(3))[: 1 if a == 1 / 3 else 3] for a, _ in orbits]
+    weights = np.repeat([weight for _, weight in orbits], [len(orbit) for orbit in points])
     areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-    return shapes @ corners, areas[:, None] * weights / weights.sum()
+    return np.concatenate(points) @ corners, areas[:, None] * weights / weights.sum()

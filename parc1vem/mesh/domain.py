@@ -6,36 +6,36 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.mesh.boundary import Boundary
-from parc1vem.mesh.corners import Corners, find_corners
-from parc1vem.mesh.polygons import Mesh, cell_sizes, groups_by_size, next_half_edges, submesh
+from parc1vem.mesh.polygons import Mesh, cell_diameters, next_half_edges, submesh
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
     """The whole mesh, or one rank's cells of it.
 
-    Three unknowns sit at each *node*. Node i is point i of the whole mesh, and the nodes of the
-    singular corners follow those of the points. Periodic images use their original's node.
+    The unknowns sit at *nodes*. Node i is point i of the whole mesh, and periodic images use their
+    original's node.
 
     Attributes:
         point_numbers, nodes: each point's number in the whole mesh, and its node, (n_points,).
-        first_corner_node: the node of corner 0, which is the point count of the whole mesh.
         vertex_sizes: h_ν, the largest diameter of the cells at each point, (n_points,).
         frames: per point, the matrix that takes its two gradient unknowns to (∂ₓu, ∂ᵧu). It holds
-            the scaling by h_ν and the wall condition: a zero column is a fixed unknown. (n_points, 2, 2)
+            the scaling by h_ν and any wall condition: a zero column is a fixed unknown. (n_points, 2, 2)
         walls: whether each half-edge is on a wall.
         pieces: the connected piece of the domain that each point is in, (n_points,).
+        regions: the number of each cell's material.
+        wall_labels: for each half-edge the number of the named wall that it is on, or -1.
     """
 
     mesh: Mesh
     point_numbers: Array
     nodes: Array
-    first_corner_node: int
     vertex_sizes: Array
     frames: Array
     walls: Array
     pieces: Array
-    corners: Corners
+    regions: Array
+    wall_labels: Array
 
     def restrict(self, cells: Array) -> "Domain":
         """The part on the given cells."""
@@ -44,45 +44,50 @@ class Domain:
             mesh,
             self.point_numbers[points],
             self.nodes[points],
-            self.first_corner_node,
             self.vertex_sizes[points],
             self.frames[points],
             self.walls[half_edges],
             self.pieces[points],
-            self.corners.restrict(self.mesh, cells),
+            self.regions[cells],
+            self.wall_labels[half_edges],
         )
 
 
-def prepare_domain(mesh: Mesh, boundary: Boundary, *, enrich: bool = True) -> Domain:
-    """Work out the vertex sizes, wall conditions, pieces and, if `enrich`, the singular corners."""
+def prepare_domain(
+    mesh: Mesh, boundary: Boundary, *, hold_walls: bool = False, labels: tuple[Array, Array] | None = None
+) -> Domain:
+    """Work out the vertex sizes, the frames and the pieces.
+
+    Args:
+        hold_walls: whether the frames leave no derivative across a wall.
+        labels: the regions of the cells and the wall labels of the half-edges; by default there are none.
+    """
     sizes = _vertex_sizes(mesh, boundary.images)
-    frames = np.tile(np.eye(2), (mesh.n_points, 1, 1))
-    frames[boundary.vertices] = 0.0
-    # On a wall along an axis, the free unknown is the one that it would be inside the domain.
-    axis = np.argmax(np.abs(boundary.tangents), axis=1)
-    backwards = boundary.tangents[np.arange(len(axis)), axis] < 0
-    frames[boundary.vertices, :, axis] = np.where(backwards[:, None], -boundary.tangents, boundary.tangents)
+    held = slice(None if hold_walls else 0)
+    frames = wall_frames(mesh.n_points, boundary.vertices[held], boundary.tangents[held])
     frames = frames[boundary.images] / sizes[:, None, None]
-    corners = find_corners(mesh, boundary, sizes, enrich=enrich)
-    pieces = _pieces(mesh, boundary)
-    numbers = np.arange(mesh.n_points)
-    return Domain(
-        mesh, numbers, boundary.images, mesh.n_points, sizes, frames, boundary.walls, pieces, corners
-    )
+    labels = labels or (np.zeros(mesh.n_cells, np.int16), np.full(len(mesh.connectivity), -1, np.int16))
+    numbers, pieces = np.arange(mesh.n_points), _pieces(mesh, boundary)
+    return Domain(mesh, numbers, boundary.images, sizes, frames, boundary.walls, pieces, *labels)
+
+
+def wall_frames(n_points: int, vertices: Array, tangents: Array) -> Array:
+    """Unscaled frames (n_points, 2, 2) that leave the `vertices` only the derivative along their tangents."""
+    frames = np.tile(np.eye(2), (n_points, 1, 1))
+    frames[vertices] = 0.0
+    # On a wall along an axis, the free unknown is the one that it would be inside the domain.
+    axis = np.argmax(np.abs(tangents), axis=1)
+    frames[vertices, :, axis] = np.where(tangents[np.arange(len(axis)), axis] < 0, -1, 1)[:, None] * tangents
+    return frames
 
 
 def _vertex_sizes(mesh: Mesh, images: Array) -> Array:
-    squares = np.zeros(mesh.n_cells)
-    for cells, half_edges in groups_by_size(mesh):
-        x, y = mesh.points.T[:, mesh.connectivity[half_edges.T]]
-        for step in range(1, len(x) // 2 + 1):
-            distances = (x - np.roll(x, step, axis=0)) ** 2 + (y - np.roll(y, step, axis=0)) ** 2
-            squares[cells] = np.maximum(squares[cells], distances.max(axis=0))
+    diameters = np.repeat(cell_diameters(mesh), np.diff(mesh.offsets))
     # Of repeated indices the last assignment stands, so the cells go in order of size.
-    order = np.argsort(np.repeat(squares, cell_sizes(mesh)), kind="stable")
+    order = np.argsort(diameters, kind="stable")
     sizes = np.zeros(mesh.n_points)
-    sizes[images[mesh.connectivity[order]]] = np.repeat(squares, cell_sizes(mesh))[order]
-    return np.sqrt(sizes[images])
+    sizes[images[mesh.connectivity[order]]] = diameters[order]
+    return sizes[images]
 
 
 def _pieces(mesh: Mesh, boundary: Boundary) -> Array:

@@ -1,129 +1,210 @@
-"""Gathers unknowns to batches of cells, and adds what the batches compute into PETSc Vec and Mat."""
+"""Gathers unknowns to batches of cells, and adds what the batches compute into PETSc Vec and Mat.
 
-from collections.abc import Iterable
+A vector holds, node after node, the three unknowns of each of its functions.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from parc1vem.arrays import Array, offsets_from
+from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.parallel.layout import Layout
 
 
 class Placement:
-    """Where the unknowns of a batch are, given the local numbers of its nodes (c, d / 3).
+    """Where the unknowns of a batch are in vectors of so many `functions`.
 
-    Those that are `fixed` (c, d) read as zero, and what is computed for them is dropped.
-
-    Attributes:
-        blocks: the global numbers of the nodes, (c, d / 3).
-        inner_blocks: the local numbers for the leading cells that have only owned nodes.
+    Args:
+        nodes: the local numbers of the batch's nodes, (c, k).
+        scales: the factors (c, k, 3) from a vector's entries to the batch's unknowns, or None for ones.
     """
 
-    def __init__(self, layout: Layout, nodes: Array, fixed: Array) -> None:
-        self.blocks = np.ascontiguousarray(layout.global_numbers[nodes], dtype=PETSc.IntType)
-        inner = np.argmax(np.append(nodes.max(axis=1), layout.n_owned) >= layout.n_owned)
-        self.inner_blocks = np.ascontiguousarray(nodes[:inner], dtype=PETSc.IntType)
-        self._unknowns = np.ascontiguousarray(3 * nodes.T[:, None] + np.arange(3)[:, None]).reshape(
-            fixed.T.shape
-        )
-        self._fixed_cells, self._fixed_unknowns = np.nonzero(fixed)
-        self._fixed_entries = np.flatnonzero(fixed.T)
-        # PETSc's star forest adds twice as fast as NumPy's bincount.
-        roots = np.zeros((fixed.size, 2), dtype=PETSc.IntType)
-        roots[:, 1] = self._unknowns.ravel()
-        self._forest = PETSc.SF().create(PETSc.COMM_SELF)
-        self._forest.setGraph(3 * len(layout.global_numbers), None, roots)
+    def __init__(self, layout: Layout, nodes: Array, scales: Array | None, functions: int = 1) -> None:
+        self.nodes, self.scales, self._layout, self._functions = nodes, scales, layout, functions
+        block = VERTEX_UNKNOWNS * functions
+        entries = block * nodes.T[:, None] + np.arange(VERTEX_UNKNOWNS)[:, None]
+        self._entries = np.ascontiguousarray(entries).reshape(-1, len(nodes))
+        self._factors, self._zeros = None, np.zeros(0, dtype=np.int64)
+        if scales is not None:
+            factors = np.ascontiguousarray(scales.reshape(len(nodes), -1).T)
+            # Mostly the only factors are the few zeros of the unknowns that walls hold.
+            if ((factors == 0) | (factors == 1)).all():
+                self._zeros = np.flatnonzero(factors == 0)
+            else:
+                self._factors = factors
 
-    def gather(self, local: Array) -> Array:
-        """The batch's unknowns (d, c), from those of all local nodes."""
-        values = local.take(self._unknowns, mode="wrap")  # the fastest mode
-        values.put(self._fixed_entries, 0.0)
+    def for_functions(self, functions: int) -> "Placement":
+        """The same batch in other vectors."""
+        return (
+            self
+            if functions == self._functions
+            else Placement(self._layout, self.nodes, self.scales, functions)
+        )
+
+    def gather(self, local: Array, count: int | None = None) -> Array:
+        """The unknowns (n, d, c) of all functions, or of the first `count`, from those of the local nodes."""
+        values = np.empty((count or self._functions, *self._entries.shape))
+        for number, part in enumerate(values):
+            local[VERTEX_UNKNOWNS * number :].take(self._entries, out=part, mode="wrap")  # the fastest mode
+            self._scale(part)
         return values
 
-    def add_vectors(self, values: Array, local: Array) -> None:
-        """Add element vectors (d, c), which may be changed, to the entries of all local nodes."""
-        values = np.ascontiguousarray(values)
-        values.put(self._fixed_entries, 0.0)
-        self._forest.reduceBegin(MPI.DOUBLE, values, local, MPI.SUM)
-        self._forest.reduceEnd(MPI.DOUBLE, values, local, MPI.SUM)
+    def add_vectors(self, vectors: Sequence[Array], local: Array) -> None:
+        """Add each function's element vectors (d, c), which may be changed, to the local nodes' entries."""
+        for number, values in enumerate(vectors):
+            values, target = np.ascontiguousarray(values), local[VERTEX_UNKNOWNS * number :]
+            self._scale(values)
+            self._forest.reduceBegin(MPI.DOUBLE, values, target, MPI.SUM)
+            self._forest.reduceEnd(MPI.DOUBLE, values, target, MPI.SUM)
 
-    def add_matrices(self, values: Array, matrix: PETSc.Mat) -> None:
-        """Add element matrices (c or 1, d, d), which may be changed. The caller assembles the matrix."""
-        blocks, inner = self.blocks, self.inner_blocks
-        values = np.ascontiguousarray(values if len(values) > 1 else values.repeat(len(blocks), axis=0))
-        values[self._fixed_cells, self._fixed_unknowns, :] = 0.0
-        values[self._fixed_cells, :, self._fixed_unknowns] = 0.0
-        values, split = values.reshape(len(blocks), -1), len(inner)
+    def add_matrices(self, blocks: Mapping[tuple[int, int], Array], matrix: PETSc.Mat) -> None:
+        """Add element matrices (c or 1, d, d), which may be changed, by the function of their row and column.
+
+        The caller assembles the matrix.
+        """
+        (c, k), n = self.nodes.shape, matrix.getBlockSize() // VERTEX_UNKNOWNS
+        if n == 1:
+            values = self._scaled_matrices(blocks[0, 0])
+            values = np.ascontiguousarray(values if len(values) > 1 else values.repeat(c, axis=0))
+        else:
+            shape = c, k, n, VERTEX_UNKNOWNS, k, n * VERTEX_UNKNOWNS
+            values = np.empty(shape) if len(blocks) == n * n else np.zeros(shape)
+            # Three numbers at a time are copied far faster as one item.
+            triple = np.dtype((np.void, VERTEX_UNKNOWNS * values.itemsize))
+            for (row, column), block in blocks.items():
+                items = np.ascontiguousarray(self._scaled_matrices(block)).view(triple)
+                values.view(triple)[:, :, row, :, :, column] = items.reshape(-1, k, VERTEX_UNKNOWNS, k)
+        (inner, outer), add = self._rows, PETSc.InsertMode.ADD
+        values, split = values.reshape(c, -1), len(inner)
         if split:
             # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
-            matrix.getDiagonalBlock().setValuesBlockedRCV(inner, inner, values[:split], PETSc.InsertMode.ADD)
-        if split < len(blocks):
-            matrix.setValuesBlockedRCV(blocks[split:], blocks[split:], values[split:], PETSc.InsertMode.ADD)
+            matrix.getDiagonalBlock().setValuesBlockedRCV(inner, inner, values[:split], add)
+        if split < c:
+            matrix.setValuesBlockedRCV(outer, outer, values[split:], add)
 
     def destroy(self) -> None:
         """Free the PETSc object."""
-        self._forest.destroy()
+        if "_forest" in vars(self):
+            self._forest.destroy()
+
+    def _scale(self, values: Array) -> None:
+        if self._factors is not None:
+            values *= self._factors
+        elif len(self._zeros):
+            values.put(self._zeros, 0.0)
+
+    def _scaled_matrices(self, values: Array) -> Array:
+        if self._factors is not None:
+            factors = self._factors.T
+            return values * (factors[:, :, None] * factors[:, None])
+        if len(self._zeros):
+            unknowns, cells = np.divmod(self._zeros, len(self.nodes))
+            values = values if len(values) > 1 else values.repeat(len(self.nodes), axis=0)
+            values[cells, unknowns, :] = values[cells, :, unknowns] = 0.0
+        return values
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """The local numbers for the leading cells that have only owned nodes, and the others' global ones."""
+        nodes, layout = self.nodes, self._layout
+        inner = np.argmax(np.append(nodes.max(axis=1), layout.n_owned) >= layout.n_owned)
+        return nodes[:inner].astype(PETSc.IntType), layout.global_numbers[nodes[inner:]].astype(PETSc.IntType)
+
+    @cached_property
+    def _forest(self) -> PETSc.SF:
+        """PETSc's star forest adds twice as fast as NumPy's bincount."""
+        roots = np.zeros((self._entries.size, 2), dtype=PETSc.IntType)
+        roots[:, 1] = self._entries.ravel()
+        forest = PETSc.SF().create(PETSc.COMM_SELF)
+        forest.setGraph(int(roots[:, 1].max()) + 1, None, roots)
+        return forest
 
 
 class Assembler:
-    """Owns the ghosted work vector of a layout, and makes its vectors and matrices."""
+    """Owns the ghosted work vectors of a layout, for so many `functions`, and makes plain vectors."""
 
-    def __init__(self, comm: MPI.Comm, layout: Layout) -> None:
-        self.comm, self.layout = comm, layout
-        self._sizes = (3 * layout.n_owned, 3 * int(layout.ownership[-1]))
-        self.local_unknowns = np.zeros(3 * len(layout.global_numbers))
-        self._sums = np.zeros_like(self.local_unknowns)
+    def __init__(self, comm: MPI.Comm, layout: Layout, functions: int = 1) -> None:
+        self.comm, self._block = comm, VERTEX_UNKNOWNS * functions
+        self.sizes = (self._block * layout.n_owned, self._block * int(layout.ownership[-1]))
+        self._local = np.zeros(self._block * len(layout.global_numbers))
+        self._sums = np.zeros_like(self._local)
         ghosts = layout.ghost_nodes.astype(PETSc.IntType)
         self._ghosted, self._ghosted_sums = (
-            PETSc.Vec().createGhostWithArray(ghosts, array, self._sizes, bsize=3, comm=comm)
-            for array in (self.local_unknowns, self._sums)
+            PETSc.Vec().createGhostWithArray(ghosts, array, self.sizes, bsize=self._block, comm=comm)
+            for array in (self._local, self._sums)
         )
 
     def vector(self) -> PETSc.Vec:
         """A new vector of zeros."""
-        vector = PETSc.Vec().createMPI(self._sizes, bsize=3, comm=self.comm)
+        vector = PETSc.Vec().createMPI(self.sizes, bsize=self._block, comm=self.comm)
         vector.set(0.0)
         return vector
 
-    def matrix(self, placements: Iterable[Placement]) -> PETSc.Mat:
-        """A new matrix of zeros, preallocated exactly, with a 3 × 3 block for each pair of coupled nodes."""
-        matrix = PETSc.Mat().create(self.comm)
-        matrix.setSizes((self._sizes, self._sizes), bsize=3)
-        matrix.setType(PETSc.Mat.Type.BAIJ)
-        matrix.setPreallocationCSR(self._sparsity(placements))
-        return matrix
-
-    def with_ghosts(self, owned: Array) -> Array:
-        """The unknowns of all local nodes, in a buffer that the next call reuses."""
-        self.local_unknowns[: len(owned)] = owned
+    def with_ghosts(self, owned: Array, factors: Array | None = None) -> Array:
+        """The unknowns of all local nodes, times any `factors`, in a buffer that the next call reuses."""
+        _copy(owned, factors, self._local[: len(owned)])
         self._ghosted.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-        return self.local_unknowns
+        return self._local
 
-    def sum_vectors(self, parts: Iterable[tuple[Placement, Array]], owned: Array) -> None:
-        """Add up element vectors (d, c), and put this rank's entries into `owned`."""
+    def sum_vectors(
+        self, parts: Iterable[tuple[Placement, Sequence[Array]]], owned: Array, factors: Array | None = None
+    ) -> None:
+        """Add up element vectors, and put this rank's entries, times any `factors`, into `owned`."""
         self._sums[:] = 0.0
         for placement, values in parts:
             placement.add_vectors(values, self._sums)
-        self._ghosted_sums.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-        owned[:] = self._sums[: len(owned)]
+        _copy(self._owned_sums(), factors, owned)
+
+    def sum_local(self, local: Array) -> Array:
+        """Add up the ranks' entries for their local nodes, and return those of the owned ones."""
+        self._sums[:] = local.ravel()
+        return self._owned_sums().copy()
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""
         self._ghosted.destroy()
         self._ghosted_sums.destroy()
 
-    def _sparsity(self, placements: Iterable[Placement]) -> tuple[Array, Array]:
-        """The block rows of the owned nodes, in compressed form."""
-        ownership = self.layout.ownership
-        n = int(ownership[-1])
-        blocks = (placement.blocks.astype(np.int64) for placement in placements)
+    def _owned_sums(self) -> Array:
+        self._ghosted_sums.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        return self._sums[: self.sizes[0]]
+
+
+class Pattern:
+    """Which nodes the cells with these local `nodes`, each (c, k), couple. Making it is collective."""
+
+    def __init__(self, comm: MPI.Comm, layout: Layout, nodes: Iterable[Array]) -> None:
+        self._comm, self._sizes = comm, np.array([layout.n_owned, layout.ownership[-1]])
+        ownership, n = layout.ownership, int(layout.ownership[-1])
+        blocks = (layout.global_numbers[batch].astype(np.int64) for batch in nodes)
         keys = _distinct([_distinct([(b[:, :, None] * n + b[:, None]).ravel()]) for b in blocks])
         outgoing = np.split(keys, np.searchsorted(keys, ownership[1:-1] * n))
-        own, outgoing[self.comm.rank] = outgoing[self.comm.rank], keys[:0]
-        rows, columns = np.divmod(_distinct([own, *self.comm.alltoall(outgoing)]), n)
-        counts = np.bincount(rows - ownership[self.comm.rank], minlength=self.layout.n_owned)
-        return offsets_from(counts).astype(PETSc.IntType), columns.astype(PETSc.IntType)
+        own, outgoing[comm.rank] = outgoing[comm.rank], keys[:0]
+        rows, columns = np.divmod(_distinct([own, *comm.alltoall(outgoing)]), n)
+        counts = np.bincount(rows - ownership[comm.rank], minlength=layout.n_owned)
+        self._csr = offsets_from(counts).astype(PETSc.IntType), columns.astype(PETSc.IntType)
+        self.n_pairs: int = comm.allreduce(len(columns))
+
+    def matrix(self, functions: int = 1) -> PETSc.Mat:
+        """A new matrix of zeros, preallocated exactly, with a dense block for each pair of coupled nodes."""
+        block = VERTEX_UNKNOWNS * functions
+        sizes = tuple(map(int, block * self._sizes))
+        matrix = PETSc.Mat().create(self._comm)
+        matrix.setSizes((sizes, sizes), bsize=block)
+        matrix.setType(PETSc.Mat.Type.BAIJ)
+        matrix.setPreallocationCSR(self._csr)
+        return matrix
+
+
+def _copy(source: Array, factors: Array | None, target: Array) -> None:
+    if factors is None:
+        target[:] = source
+    else:
+        np.multiply(source, factors, out=target)
 
 
 def _distinct(parts: list[Array]) -> Array:

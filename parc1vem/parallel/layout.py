@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -39,27 +40,17 @@ class Layout:
         """The global numbers of the nodes that this rank uses and others own."""
         return self.global_numbers[self.n_owned :]
 
-    def local_numbering(self) -> "LocalNumbering":
-        """A map from natural numbers to local ones."""
-        return LocalNumbering(self.natural_numbers)
+    @cached_property
+    def local_nodes(self) -> Array:
+        """The local number of the node of each of the domain's points."""
+        order = np.argsort(self.natural_numbers)
+        return order[np.searchsorted(self.natural_numbers[order], self.domain.nodes)]
 
-    def at_owned_nodes(self, values: Array, at_corners: Array | float) -> Array:
-        """Values at the domain's points, (n_points, ...), by owned node; corner nodes get `at_corners`."""
+    def at_owned_nodes(self, values: Array) -> Array:
+        """Values at the domain's points, (n_points, ...), by owned node."""
         result = np.empty((len(self.natural_numbers), *values.shape[1:]), dtype=values.dtype)
-        result[:] = at_corners
-        result[self.local_numbering()(self.domain.nodes)] = values
+        result[self.local_nodes] = values
         return result[: self.n_owned].copy()
-
-
-class LocalNumbering:
-    """Finds the local numbers of nodes from their natural ones."""
-
-    def __init__(self, natural_numbers: Array) -> None:
-        self._order = np.argsort(natural_numbers)
-        self._sorted = natural_numbers[self._order]
-
-    def __call__(self, natural_numbers: Array) -> Array:
-        return self._order[np.searchsorted(self._sorted, natural_numbers)]
 
 
 def distribute(comm: MPI.Comm, parts: Iterator[Layout] | None) -> Layout:
@@ -74,13 +65,13 @@ def distribute(comm: MPI.Comm, parts: Iterator[Layout] | None) -> Layout:
 
 def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layout]:
     """The layout of each rank in turn."""
-    mesh, n_natural = domain.mesh, domain.mesh.n_points + len(domain.corners)
+    mesh = domain.mesh
     owners = _owners(domain, cell_ranks, size)
     ownership = offsets_from(np.bincount(owners, minlength=size)[:size])
     natural_numbers = _sweep_order(domain, owners)[: ownership[-1]]
-    numbers = np.empty(n_natural, dtype=np.int64)
+    numbers = np.empty(mesh.n_points, dtype=np.int64)
     numbers[natural_numbers] = np.arange(ownership[-1])
-    numbers[: mesh.n_points] = numbers[domain.nodes]
+    numbers = numbers[domain.nodes]
 
     last_node = np.maximum.reduceat(numbers[mesh.connectivity], mesh.offsets[:-1])
     # Cells with a ghost vertex come last, so that the others can be assembled in a faster way.
@@ -90,7 +81,7 @@ def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layou
     n_pieces = int(domain.pieces.max()) + 1
     for rank, slab in enumerate(np.array_split(numbers, size)):
         part = domain.restrict(cells[first_cell[rank] : first_cell[rank + 1]])
-        touched = numbers[np.concatenate([part.nodes, mesh.n_points + part.corners.owners])]
+        touched = numbers[part.nodes]
         start, stop = ownership[rank : rank + 2]
         ghosts = np.unique(touched[(touched < start) | (touched >= stop)])
         local = np.concatenate([np.arange(start, stop), ghosts])
@@ -98,28 +89,21 @@ def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layou
 
 
 def _owners(domain: Domain, cell_ranks: Array, size: int) -> Array:
-    """The rank of each node, or `size` for a periodic image.
-
-    A vertex belongs to the lowest rank that uses it. A singular corner belongs to the highest, so that it is
-    numbered after its patch: eliminating it first would couple every two vertices of the patch.
-    """
-    mesh, corners = domain.mesh, domain.corners
-    owners = np.full(mesh.n_points + len(corners), size)
+    """The lowest rank that uses each node, or `size` for a periodic image."""
+    mesh = domain.mesh
+    owners = np.full(mesh.n_points, size)
     # Of repeated indices the last assignment stands.
     users = cell_ranks[half_edge_cells(mesh)].astype(np.min_scalar_type(size))
     descending = np.argsort(users, kind="stable")[::-1]
     owners[domain.nodes[mesh.connectivity[descending]]] = users[descending]
-    ascending = np.argsort(cell_ranks[corners.cells], kind="stable")
-    owners[mesh.n_points + corners.owners[ascending]] = cell_ranks[corners.cells[ascending]]
     return owners
 
 
 def _sweep_order(domain: Domain, owners: Array) -> Array:
-    """The nodes by owner, then in rows across the domain, with the singular corners last.
+    """The nodes by owner, then in rows across the domain.
 
     Neighbours are then close in memory, and an incomplete factorisation sweeps in a useful order.
     """
     x, y = (domain.mesh.points - domain.mesh.points.min(axis=0)).T
     spacing = np.sqrt(domain.mesh.area / domain.mesh.n_cells)
-    last = np.full(len(domain.corners), np.inf)
-    return np.lexsort((np.append(x, last), np.append(np.floor(y / spacing + 0.5), last), owners))
+    return np.lexsort((x, np.floor(y / spacing + 0.5), owners))

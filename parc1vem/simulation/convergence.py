@@ -7,11 +7,9 @@ from mpi4py import MPI
 
 from parc1vem.arrays import Array
 from parc1vem.case import load_case
-from parc1vem.element.batch import make_element
-from parc1vem.element.element import PaperElement
-from parc1vem.element.grouping import group_cells
-from parc1vem.element.operators import CellMatrices
-from parc1vem.parallel.fields import local_quadratics
+from parc1vem.element.primal import PaperElement
+from parc1vem.element.quadrature import polygon_rule
+from parc1vem.parallel.fields import local_cubics
 from parc1vem.simulation.run import Run
 
 GAMMA, END = 0.1, 0.1
@@ -38,7 +36,7 @@ def errors(
     run = Run(comm, load_case(None, tables), None, None, "new")
     run.advance(END, None, np.inf)
     squares = (_projection_errors if weights is None else _discrete_errors)(run)
-    totals = run.problem.system.total(*squares.ravel()).reshape(2, 3)
+    totals = run.problem.space.total(*squares.ravel()).reshape(2, 3)
     run.destroy()
     return tuple(map(float, np.sqrt(totals[0] / totals[1])))
 
@@ -53,30 +51,34 @@ def _exact(points: Array) -> Array:
 
 def _discrete_errors(run: Run) -> Array:
     """This rank's squares of the error and of the vertex interpolant, in the norms of a, k and m, (2, 3)."""
-    system, squares = run.problem.system, np.zeros((2, 3))
-    domain = system.layout.domain
+    space, squares = run.problem.space, np.zeros((2, 3))
+    domain = space.layout.domain
     interpolant = run.problem.transfer.from_cartesian(
-        _exact(system.layout.at_owned_nodes(domain.mesh.points, 0.0))[:, :3]
+        _exact(space.layout.at_owned_nodes(domain.mesh.points))[:, :3]
     )
-    for row, v in zip(squares, (run.stepper.u - interpolant, interpolant), strict=True):
-        for (_, unknowns), group in zip(system.on_batches(v), group_cells(domain), strict=True):
-            element = make_element(domain, group, run.case.method)
+    for row, v in zip(squares, (run.function("u") - interpolant, interpolant), strict=True):
+        for batch, unknowns in space.on_batches(v):
+            element = batch.element
             assert isinstance(element, PaperElement)
             forms = element.bending, element.dirichlet, element.mass
-            row += [np.vdot(unknowns, CellMatrices(form) @ unknowns) for form in forms]
+            row += [np.vdot(unknowns, form.factors * (form.operator @ unknowns)) for form in forms]
     return squares
 
 
 def _projection_errors(run: Run) -> Array:
-    """This rank's squared H², H¹ and L² seminorms of Πu − u and of the exact u, (2, 3)."""
-    system, squares = run.problem.system, np.zeros((2, 6))
-    quadratics = local_quadratics(system, run.stepper.u)
-    hessians = quadratics.hessians()
-    for _, batch in system.batches:
-        places, weights, _ = batch.sampler.fine_rule(4)
+    """This rank's squared H², H¹ and L² seminorms of the error and of the exact u, (2, 3)."""
+    space, squares = run.problem.space, np.zeros((2, 6))
+    cubics = local_cubics(space, run.function("u"))
+    for batch in space.batches:
+        placing = batch.element.placing
+        offsets, weights = polygon_rule(placing.corners, 4)
+        places, weights = placing.positions(offsets), weights.T * placing.sizes**2
         points = np.column_stack([places["x"].ravel(), places["y"].ravel()])
-        cells = np.broadcast_to(batch.cells, places["x"].shape).ravel()
-        exact, computed = _exact(points), np.column_stack([quadratics.at(cells, points), hessians[cells]])
+        cells = np.broadcast_to(batch.numbers, places["x"].shape).ravel()
+        exact, computed = (
+            _exact(points),
+            np.column_stack([cubics.at(cells, points), cubics.hessians(cells, points)]),
+        )
         squares += (
             np.broadcast_to(weights, places["x"].shape).ravel() @ np.array([computed - exact, exact]) ** 2
         )

@@ -37,3 +37,22 @@ def migrated_case(case: Case, meta: dict[str, Any]) -> Case:
     if n and n == meta["case"]["mesh"].get("n") and _MARK in meta["monitor"]["warnings"]:
         return replace(case, mesh=replace(case.mesh, n=n))
     return case
+
+
+def in_form(meta: dict[str, Any], form: str) -> dict[str, Any]:
+    """The `meta` of a checkpoint, for a run that goes on in this `form`.
+
+    Up to format 2 there was only the primal form. The fields mean the same in both, but their rates and
+    their energy do not.
+    """
+    if meta.get("form", "primal") == form:
+        return meta
+    meta = copy.deepcopy(meta)
+    meta["stepper"]["integrator"], meta["monitor"]["seen"] = None, {}
+    meta["monitor"]["warnings"].setdefault(
+        _MARK,
+        f"Up to t = {meta['stepper']['times'][0]:g} this run used the {meta.get('form', 'primal')} form of "
+        f"the improved scheme, and it goes on in the {form} form. The energy jumps there, by about the error "
+        "of the mesh. For one form throughout, start it again.",
+    )
+    return meta

@@ -1,74 +1,60 @@
 """Watches a run for signs of a wrong answer, and warns once of each, with the remedy."""
 
 import logging
-import math
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from parc1vem.arrays import Array
 from parc1vem.case import Case
-from parc1vem.element.batch import Batch
-from parc1vem.parallel.collective import on_all
 from parc1vem.simulation.checks import mobility_range
-from parc1vem.simulation.problem import Problem
+from parc1vem.simulation.resolution import range_warnings, resolution_warnings
+from parc1vem.solver.stepper import Stepper
 
 logger = logging.getLogger("parc1vem")
 
-# The largest cell size, in interface lengths √(κ / −f″), at which an interface still moves well.
-_COARSEST = 2.0
 # As fractions: of the energy, of the mass of |u|, and of the largest mobility.
 _ENERGY_RISE, _MASS_DRIFT, _NEGATIVE_MOBILITY = 1e-3, 1e-9, 0.1
+# The cells are held against the interface at steps 1, 2, 4, … and then this often.
+_RESOLUTION_STEPS = 128
+
+Observed = Sequence[dict[str, float]]
 
 
 class Monitor:
-    """Every method is collective. Only rank 0 logs.
+    """Every method is collective. Only the rank that `speaks` logs.
 
     Attributes:
-        warnings: by kind, all that was said so far.
+        warnings: by kind, all that was said so far, beginning with those `of_mesh`.
     """
 
-    def __init__(self, problem: Problem, case: Case) -> None:
-        self._problem, self._case = problem, case
+    def __init__(self, case: Case, of_mesh: Sequence[str], *, speaks: bool) -> None:
+        self._case, self._speaks = case, speaks
         self.warnings: dict[str, str] = {}
         self._seen: dict[str, float] = {}
-        for number, message in enumerate(problem.outline.warnings):
+        for number, message in enumerate(of_mesh):
             self.warn(f"boundary {number}", message)
 
     def warn(self, kind: str, message: str) -> None:
         """Say `message`, unless something of its `kind` has been said."""
         if kind not in self.warnings:
             self.warnings[kind] = message
-            if self._problem.system.comm.rank == 0:
+            if self._speaks:
                 logger.warning(message)
 
-    def observe(self, row: dict[str, float], u: Array) -> None:
-        """Check a new row of the history and its state."""
-        model, step = self._case.model, int(row["step"])
-        seen = self._seen = self._seen or {
-            "mass": row["mass"],
-            "highest": row["energy"],
-            "lowest": row["energy"],
-        }
-        size = max(abs(row["min"]), abs(row["max"])) * self._problem.measures.area
-        if not model.has_source and abs(row["mass"] - seen["mass"]) > _MASS_DRIFT * size:
-            self.warn(
-                "mass",
-                f"The mass drifted from {seen['mass']:.12g} to {row['mass']:.12g} by t = {row['time']:g}. "
-                "Check the mesh for extremely thin cells, and tighten solver.tolerance.",
-            )
-        if not model.has_source and not model.has_velocity:
-            self._check_energy(row)
-        if model.mobility.constant is None:
-            lowest, at, highest = mobility_range(model, row["min"], row["max"])
-            if lowest < -_NEGATIVE_MOBILITY * highest:
-                self.warn(
-                    "mobility",
-                    f"model.mobility is {lowest:.3g} at u = {at:.4g}, which the solution reaches at t = "
-                    f"{row['time']:g}. A negative mobility counts as zero. Write one that never is.",
-                )
-        if "resolution" not in self.warnings and (step & (step - 1) == 0 or step % 128 == 0):
-            self._check_resolution(u)
+    def observe(self, stepper: Stepper, observed: Observed) -> None:
+        """Check the present state, of whose fields this was `observed`."""
+        system, step = stepper.system, stepper.steps
+        self._check_masses(stepper, observed)
+        if system.scheme.dissipates:
+            self._check_energy(stepper, observed)
+        if len(observed) == len(self._case.physics.materials) == 1:
+            self._check_mobility(stepper, observed[0])
+        found: list[tuple[str, str]] = []
+        if "resolution" not in self.warnings and (step & (step - 1) == 0 or step % _RESOLUTION_STEPS == 0):
+            found += resolution_warnings(system, self._case, stepper.time, stepper.u)
+        if not {"dilute", "continued"} <= self.warnings.keys():
+            found += range_warnings(system, self._case, stepper.time, stepper.u)
+        for kind, message in found:
+            self.warn(kind, message)
 
     def describe(self) -> dict[str, Any]:
         """What a checkpoint needs."""
@@ -76,39 +62,49 @@ class Monitor:
 
     def restore(self, described: dict[str, Any]) -> None:
         """Go on from a checkpoint, and repeat its warnings."""
-        self._seen = described["seen"]
+        # Up to format 2 the mass of a run with a source was not followed.
+        self._seen = {key: value for key, value in described["seen"].items() if key != "mass"}
         for kind, message in described["warnings"].items():
             self.warn(kind, message)
 
-    def _check_energy(self, row: dict[str, float]) -> None:
-        seen, energy = self._seen, row["energy"]
-        allowed = _ENERGY_RISE * abs(energy) + 1e-4 * (seen["highest"] - seen["lowest"])
-        if energy > seen["lowest"] + allowed and row["max"] - row["min"] > 1e-6 * abs(row["max"]):
+    def _check_masses(self, stepper: Stepper, observed: Observed) -> None:
+        scheme, area = stepper.system.scheme, stepper.system.space.area
+        for i, inflow in zip(scheme.conserved, stepper.inflow, strict=True):
+            own, name = observed[i], scheme.fields[i]
+            expected = self._seen.setdefault(f"mass of {name}", float(own["mass"] - inflow)) + inflow
+            size = max(abs(own["min"]) * area, abs(own["max"]) * area, abs(inflow))
+            size = self._seen[f"size of {name}"] = max(size, self._seen.get(f"size of {name}", 0.0))
+            if abs(own["mass"] - expected) > _MASS_DRIFT * size:
+                self.warn(
+                    "mass",
+                    f"The mass drifted from {expected:.12g} to {own['mass']:.12g} by t = {stepper.time:g}"
+                    f"{f', in {name}' * (len(observed) > 1)}. Check the mesh for extremely thin cells, and "
+                    "tighten solver.tolerance.",
+                )
+
+    def _check_energy(self, stepper: Stepper, observed: Observed) -> None:
+        seen, energy = self._seen, stepper.energy
+        highest, lowest = seen.setdefault("highest", energy), seen.setdefault("lowest", energy)
+        allowed = _ENERGY_RISE * abs(energy) + 1e-4 * (highest - lowest)
+        if energy > lowest + allowed and any(o["max"] - o["min"] > 1e-6 * abs(o["max"]) for o in observed):
             key = "time.tolerance" if self._case.time.step is None else "time.step"
+            otherwise = (
+                "" if stepper.system.scheme.never_gains_energy else "; if it still rises, refine the mesh"
+            )
             self.warn(
                 "energy",
-                f"The energy rose from {seen['lowest']:.8g} to {energy:.8g} by t = {row['time']:g}, without "
-                f"forcing. Reduce {key}; if it still rises, refine the mesh.",
+                f"The energy rose from {lowest:.8g} to {energy:.8g} by t = {stepper.time:g}, without "
+                f"forcing. Reduce {key}{otherwise}.",
             )
-        seen["lowest"] = min(seen["lowest"], energy)
+        seen["lowest"] = min(lowest, energy)
 
-    def _check_resolution(self, u: Array) -> None:
-        """Compare each cell in which f is concave with the length √(κ / −f″) there."""
-        model = self._case.model
-        curvature = model.free_energy.derivative("u").derivative("u")
-        system = self._problem.system
-        batches = system.on_batches(u)
-
-        def worst(batch: Batch, unknowns: Array) -> float:
-            concavity = -curvature(u=batch.sampler.values(unknowns))
-            return np.nanmax(concavity * batch.sampler.diameters**2 / 2, initial=0.0)
-
-        squares = on_all(system.comm, lambda: [worst(*pair) for pair in batches])
-        ratio = math.sqrt(self._problem.measures.extremes(np.array(squares))[1] / model.kappa)
-        if ratio > _COARSEST:
+    def _check_mobility(self, stepper: Stepper, own: dict[str, float]) -> None:
+        material, name = self._case.physics.materials[0], stepper.system.scheme.fields[0]
+        lowest, at, highest = mobility_range(material, name, own["min"], own["max"])
+        if lowest < -_NEGATIVE_MOBILITY * highest:
             self.warn(
-                "resolution",
-                f"The mesh is too coarse for the interface: cells are up to {ratio:.3g} times its length "
-                f"scale, and above {_COARSEST:g} interfaces move wrongly or stick. Make the cells "
-                f"{ratio / 1.3:.2g} times smaller (mesh.n), or widen the interface (model.gamma or kappa).",
+                "mobility",
+                f"{material.mobility[0, 0].key} is {lowest:.3g} at {name} = {at:.4g}, which the solution "
+                f"reaches at t = {stepper.time:g}. A negative mobility counts as zero. Write one that never "
+                "is.",
             )

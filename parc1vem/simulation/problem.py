@@ -1,27 +1,30 @@
-"""A case, discretised in space and spread over the ranks."""
+"""A case's mesh and space, spread over the ranks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
 from parc1vem.case import Case
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.parallel.collective import on_root
+from parc1vem.parallel.collective import on_all, on_root
+from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.layout import distribute
-from parc1vem.parallel.measures import Measures
-from parc1vem.parallel.system import System
+from parc1vem.parallel.space import Space
 from parc1vem.parallel.transfer import Transfer
+from parc1vem.scheme.choice import make_scheme
+from parc1vem.scheme.scheme import Scheme
 from parc1vem.simulation.geometry import Outline, divide_mesh
 from parc1vem.timing import Timers
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The parts of a run that do not change with time."""
+    """The parts of a run that depend on the mesh, but not on the start. The `scheme` is not calibrated."""
 
     outline: Outline
-    system: System
-    measures: Measures
+    scheme: Scheme
+    space: Space
     transfer: Transfer
 
     @classmethod
@@ -33,10 +36,18 @@ class Problem:
             outline, layout = comm.bcast(outline), distribute(comm, parts)
             del divided, parts
         with timers("elements"):
-            system = System(comm, layout, case.model, case.method)
-            return cls(outline, system, Measures(system), Transfer(system))
+            scheme = make_scheme(case, case.physics, outline.form)
+            space = Space(comm, layout, scheme)
+            return cls(outline, scheme, space, Transfer(space))
+
+    def discretise(self, ranges: Mapping[str, tuple[float, float]]) -> Discretisation:
+        """Collective. The equation for a start whose fields lie in these ranges."""
+        outline = self.outline
+        box = {name: (outline.lower[i], outline.upper[i]) for i, name in enumerate("xy")}
+        scheme = on_all(self.space.comm, lambda: self.scheme.calibrated({**ranges, **box}, outline.cell_size))
+        return Discretisation(self.space, scheme)
 
     def destroy(self) -> None:
         """Free the PETSc objects, on all ranks together."""
         self.transfer.destroy()
-        self.system.destroy()
+        self.space.destroy()

@@ -1,7 +1,7 @@
 """The results directory as all ranks see it: rank 0 writes, and the others hand it their share."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from parc1vem.output.writer import Mode, RunWriter
 from parc1vem.parallel.collective import from_root, on_root
 from parc1vem.simulation.migration import migrated_meta
 from parc1vem.simulation.problem import Problem
-from parc1vem.simulation.restart import check_corners
 
 
 class Recorder:
@@ -41,14 +40,13 @@ class Recorder:
 
         def begin(writer: RunWriter) -> None:
             assert mesh is not None
-            writer.start(mesh, problem.system.layout.domain.corners.table)
+            writer.start(mesh, axisymmetric=problem.scheme.physics.axisymmetric)
 
         self._write(begin)
 
     def resume(self, problem: Problem) -> list[Array]:
-        """Take the directory back to its checkpoint, and return the checkpoint's states."""
+        """Take the directory back to its checkpoint, and return the checkpoint's functions."""
         self._problem = problem
-        self._write(lambda _: check_corners(self._stored, problem.system.layout.domain.corners.table))
 
         def read(index: int) -> Array | None:
             return on_root(self.comm, lambda: np.concatenate(list(self._stored.state(index))))
@@ -68,30 +66,35 @@ class Recorder:
             states, lambda streams: self._root.save_checkpoint(meta, streams)
         )
 
-    def save_snapshot(self, time: float, step: int, u: Array) -> None:
+    def save_snapshot(self, time: float, step: int, functions: Mapping[str, Array]) -> None:
         """Add a snapshot. Save its checkpoint first: then a resumed run never has to discard one."""
         self._problem.transfer.stream_to_root(
-            [u], lambda streams: self._root.save_snapshot(time, step, *streams)
+            list(functions.values()),
+            lambda streams: self._root.save_snapshot(time, step, dict(zip(functions, streams, strict=True))),
         )
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         """Replace summary.json."""
         self._write(lambda writer: writer.write_summary(summary))
 
-    def draw(self, u: Array, title: str) -> None:
+    def draw(self, fields: Mapping[str, Array], title: str) -> None:
         """Replace final.png. Each rank shades its own cells."""
         from parc1vem.output.quicklook import png
         from parc1vem.output.raster import Frame, shade
 
         problem = self._problem
         frame = Frame.around(problem.outline.lower, problem.outline.upper)
-        own = shade(problem.system.layout.domain.mesh, problem.transfer.at_local_points(u), frame)
+        mesh = problem.space.layout.domain.mesh
+        own = np.array([shade(mesh, problem.transfer.at_local_points(u), frame) for u in fields.values()])
         own[np.isnan(own)] = -np.inf
-        image = np.empty_like(own)
-        self.comm.Reduce(own, image, op=MPI.MAX)
-        self._write(
-            lambda writer: writer.write_picture(png(np.where(np.isinf(image), np.nan, image), frame, title))
-        )
+        images = np.empty_like(own)
+        self.comm.Reduce(own, images, op=MPI.MAX)
+
+        def write(writer: RunWriter) -> None:
+            images[np.isinf(images)] = np.nan
+            writer.write_picture(png(dict(zip(fields, images, strict=True)), frame, title))
+
+        self._write(write)
 
     def close(self) -> None:
         """Release the directory. Needs no other rank."""

@@ -5,9 +5,6 @@ import json
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.errors import InputError
 from parc1vem.mesh.build import build_mesh
@@ -59,16 +56,6 @@ def mesh_to_resume_on(
             f"Cannot resume to time.end = {case.time.end:g}: the run has reached t = {reached:g}."
         )
     return stored
-
-
-def check_corners(checkpoint: Checkpoint, corners: Array) -> None:
-    """Refuse stored amplitudes that belong to other singular functions than these, (k, 5)."""
-    stored = checkpoint.corners
-    if stored.shape != corners.shape or not np.allclose(stored, corners, rtol=1e-9, atol=1e-12):
-        raise InputError(
-            "Cannot resume: the checkpoint has other singular functions at the re-entrant corners than this "
-            "version of parc1vem. Use the version that wrote it, or start a new run from it by initial.file."
-        )
 
 
 def _comparable(table: dict[str, Any]) -> dict[str, Any]:

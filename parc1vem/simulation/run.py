@@ -4,29 +4,29 @@ import bisect
 import os
 import signal
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from mpi4py import MPI
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case
-from parc1vem.errors import Interrupted, SolverError
+from parc1vem.errors import InputError, Interrupted, SolverError
 from parc1vem.mesh.build import build_mesh
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.writer import Mode
 from parc1vem.parallel.collective import from_root, on_all, on_root
 from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.advice import explain
-from parc1vem.simulation.checks import check_start, mobility_range
-from parc1vem.simulation.initial import initial_state
-from parc1vem.simulation.migration import migrated_case
+from parc1vem.simulation.beginning import new_beginning, resumed_beginning
+from parc1vem.simulation.migration import in_form, migrated_case
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.problem import Problem
 from parc1vem.simulation.recorder import Recorder
 from parc1vem.simulation.restart import identify, mesh_to_resume_on
 from parc1vem.simulation.saving import Saver
 from parc1vem.simulation.stopping import StopRule
-from parc1vem.simulation.summary import resources, versions
+from parc1vem.simulation.summary import history_row, resources, versions
 from parc1vem.solver.newton import StageInterrupted
 from parc1vem.solver.stepper import GaveUp, Stepper
 from parc1vem.timing import Timers
@@ -38,6 +38,7 @@ class Run:
     """Every method is collective. Rank 0's `mesh`, if it has one, stands in for that of the case.
 
     Attributes:
+        ranges: those of the fields at t = 0, to which the scheme is calibrated.
         row: the latest row of the history.
         resumed: whether the run continues a checkpoint.
         summary: what summary.json holds.
@@ -76,20 +77,19 @@ class Run:
         with timers("mesh"):
             mesh = on_root(comm, whole_mesh)
         self.problem = problem = Problem.build(comm, case, mesh, timers)
-        self.monitor = Monitor(problem, case)
+        self.monitor = Monitor(case, problem.outline.warnings, speaks=comm.rank == 0)
         with timers("initial state"):
             if recorder and meta:
-                states = recorder.resume(problem)
+                meta = in_form(meta, problem.outline.form)
+                beginning = resumed_beginning(problem, recorder.resume(problem), meta)
             else:
-                u, values = initial_state(problem, case.initial, mesh)
-                check_start(problem, u, values, case.time.end)
-                states = [u]
-        self.stepper = Stepper(
-            problem.system, problem.measures, case, states[0], self._time_scale(states[0]), timers
-        )
-        self._saver = recorder and Saver(recorder, self._identity, self.stepper, self.monitor, timers)
+                beginning = new_beginning(problem, case, mesh, self.monitor)
+        self.ranges, described = beginning.ranges, meta and meta["stepper"]
+        self.stepper = Stepper(beginning.system, case.time, case.solver, timers, beginning.states, described)
+        identity = self._identity | {"form": problem.outline.form, "ranges": self.ranges}
+        self._saver = recorder and Saver(recorder, identity, self.stepper, self.monitor, timers)
         if self._saver and meta:
-            self.row = self._saver.restore(meta, states)
+            self.row = self._saver.restore(meta)
         else:
             if recorder:
                 with timers("output"):
@@ -98,24 +98,28 @@ class Run:
             self.save(snapshot=True)
         self._write_summary("running")
 
-    def _time_scale(self, u: Array) -> float:
-        """A hundredth of h⁴ / (M κ), in which detail of the size of a cell decays."""
-        measures, model = self.problem.measures, self.case.model
-        mobility = mobility_range(model, *measures.extremes(measures.vertex_values(u)))[2]
-        return 0.01 * self.problem.outline.cell_size**4 / (model.kappa * (mobility if mobility > 0 else 1.0))
+    def function(self, name: str) -> Array:
+        """A field or a potential at the present time, as a function of the problem's space."""
+        stepper, system = self.stepper, self.stepper.system
+        if name in system.scheme.names:
+            return system.functions(stepper.u)[system.scheme.names.index(name)]
+        named = system.snapshot(stepper.time, stepper.u)
+        if name not in named:
+            raise InputError(f"There is no field {name!r}; this simulation has {', '.join(named)}.")
+        return named[name]
 
-    def step(self, until: float) -> None:
+    def step(self, until: float, interrupted: Callable[[], bool] = lambda: False) -> None:
         """Take one step, which ends at the next output time or at `until` at the latest, and record it."""
-        stepper, counts = self.stepper, self.stepper.newton.counts
+        stepper, counts = self.stepper, self.stepper.system.counts
         start, before = stepper.time, {name: counts[name] for name in (*_SOLVER_COUNTS, "failed_steps")}
         output_time = self._schedule[
             bisect.bisect(self._schedule, start * (1 + 1e-12), hi=len(self._schedule) - 1)
         ]
         try:
             with self.timers("time stepping"):
-                stepper.step(min(until, output_time))
+                stepper.step(min(until, output_time), interrupted)
         except GaveUp as gave_up:
-            message = explain(gave_up, self.problem, stepper, self.row)
+            message = explain(gave_up, stepper)
             self.finish("solver-failed", snapshot=True)
             raise SolverError(message + " The last good state is saved." * bool(self._saver)) from None
         if self.case.time.step and counts["failed_steps"] > before["failed_steps"]:
@@ -133,13 +137,8 @@ class Run:
         """Step to `until` and say why the run stopped. `deadline` is on the clock of `time.perf_counter`."""
         with catching(STOP_SIGNALS if self._recorder else (signal.SIGINT,)) as request:
             rule = StopRule(self.comm, request, deadline, self.case.time.max_steps)
-            self.stepper.newton.interrupted = rule.within_step
-            try:
+            with suppress(StageInterrupted):
                 self._steps(until, watch, rule)
-            except StageInterrupted:
-                pass
-            finally:
-                self.stepper.newton.interrupted = lambda: False
             arrived = "end" if until == self.case.time.end else "until"
             reason = rule.reason if self.stepper.time < until else arrived
             self.finish(reason, snapshot=reason == "end")
@@ -152,7 +151,7 @@ class Run:
     def _steps(self, until: float, watch: Callable[[], object] | None, rule: StopRule) -> None:
         saver = self._saver
         while self.stepper.time < until:
-            self.step(until)
+            self.step(until, rule.within_step)
             asked = watch is not None and on_all(self.comm, watch) is True
             if rule.after_step(asked=asked, seconds_to_save=saver.longest if saver else 0.0):
                 return
@@ -170,7 +169,8 @@ class Run:
         # A job that got a signal may have only seconds left.
         if self._recorder and self.case.output.picture and reason != "signal":
             with self.timers("picture"):
-                self._recorder.draw(self.stepper.u, f"{self.case.name}, t = {self.stepper.time:.6g}")
+                fields = {name: self.function(name) for name in self.problem.scheme.fields}
+                self._recorder.draw(fields, f"{self.case.name}, t = {self.stepper.time:.6g}")
         self._write_summary(reason)
 
     def release(self) -> None:
@@ -181,16 +181,17 @@ class Run:
     def destroy(self) -> None:
         """Release the directory and free the PETSc objects."""
         self.release()
-        self.stepper.newton.destroy()
+        self.stepper.destroy()
+        self.stepper.system.destroy()
         self.problem.destroy()
 
     def _record(self, dt: float, iterations: dict[str, int]) -> None:
         with self.timers("history"):
-            observed = self.problem.measures.observables(self.stepper.u)
-            length = observed.pop("length")
-            self.row = {"step": self.stepper.steps, "time": self.stepper.time, "dt": dt}
-            self.row |= observed | iterations | {"length": length}
-            self.monitor.observe(self.row, self.stepper.u)
+            observed = self.stepper.measures.observables(self.stepper.u)
+            self.row = history_row(
+                self.stepper, observed, dt, iterations, self.problem.outline.facts["cells"]
+            )
+            self.monitor.observe(self.stepper, observed)
             if self._recorder:
                 self._recorder.record(self.row)
 
@@ -201,12 +202,15 @@ class Run:
             "time": self.stepper.time,
             "steps": self.stepper.steps,
             "resumed": self.resumed,
+            "form": self.problem.outline.form,
+            "form_reason": self.problem.outline.form_reason,
+            "phases": self.case.physics.materials[0].phases,
             "warnings": list(self.monitor.warnings.values()),
             "case": self._identity["case"],
             "mesh": self.problem.outline.facts,
             "versions": versions(),
-            "counts": dict(self.stepper.newton.counts),
-        } | resources(self.problem.system, self.timers)
+            "counts": dict(self.stepper.system.counts),
+        } | resources(self.stepper.system, self.timers)
         earlier = self._saver.earlier_seconds if self._saver else 0.0
         self.summary["total_wall_seconds"] = earlier + self.summary["wall_seconds"]
         if self._recorder:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.element.quadratics import Quadratics
+from parc1vem.element.cubics import Cubics
 from parc1vem.errors import InputError
 from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh, submesh
@@ -125,7 +125,7 @@ def result_field(mesh: Mesh, rows: Array, near: Array) -> Field:
         high + margin >= near.min(axis=0, initial=np.inf)
     )
     part, points, _ = submesh(mesh, np.flatnonzero(wanted.all(axis=1)))
-    locator, quadratics = CellLocator(part), Quadratics.of_vertex_data(part, rows[points])
+    locator, quadratics = CellLocator(part), Cubics.of_vertex_data(part, rows[points])
 
     def field(x: Array, y: Array) -> Array:
         places = np.column_stack([x.ravel(), y.ravel()])

@@ -3,7 +3,6 @@
 import time
 from typing import Any
 
-from parc1vem.arrays import Array
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.recorder import Recorder
 from parc1vem.solver.stepper import Stepper
@@ -16,7 +15,8 @@ class Saver:
     """Saves each step at most once. Every method is collective.
 
     Args:
-        identity: what each checkpoint says of the case, from `restart.identify`.
+        identity: what each checkpoint says of the case, from `restart.identify`, with the form and the
+            ranges of the start.
 
     Attributes:
         longest: the seconds that the slowest save has taken on this rank.
@@ -32,11 +32,10 @@ class Saver:
         self._saved_at = time.perf_counter()
         self.longest = self.earlier_seconds = 0.0
 
-    def restore(self, meta: dict[str, Any], states: list[Array]) -> Row:
+    def restore(self, meta: dict[str, Any]) -> Row:
         """Go on from a checkpoint, and return its row of the history."""
         stepper = self._stepper
-        stepper.restore(meta["stepper"], states)
-        stepper.newton.counts.update(meta["counts"])
+        stepper.system.counts.update(meta["counts"])
         self._monitor.restore(meta["monitor"])
         self._checkpoint_step, self.earlier_seconds = stepper.steps, meta["wall_seconds"]
         if stepper.time in self._recorder.snapshot_times:
@@ -55,16 +54,22 @@ class Saver:
         with self._timers("output"):
             if self._checkpoint_step != stepper.steps:
                 meta = self._identity | {
+                    "functions": stepper.system.scheme.names,
                     "stepper": stepper.describe(),
-                    "counts": stepper.newton.counts,
+                    "counts": stepper.system.counts,
                     "monitor": self._monitor.describe(),
                     "row": row,
                     "wall_seconds": self.earlier_seconds + self._timers.elapsed,
                     "snapshot_follows": snapshot,
                 }
-                self._recorder.save_checkpoint(meta, stepper.memory.states)
+                functions = [
+                    part for state in stepper.memory.states for part in stepper.system.functions(state)
+                ]
+                self._recorder.save_checkpoint(meta, functions)
                 self._checkpoint_step, self._saved_at = stepper.steps, time.perf_counter()
             if snapshot and self._snapshot_step != stepper.steps:
-                self._recorder.save_snapshot(stepper.time, stepper.steps, stepper.u)
+                self._recorder.save_snapshot(
+                    stepper.time, stepper.steps, stepper.system.snapshot(stepper.time, stepper.u)
+                )
                 self._snapshot_step = stepper.steps
         self.longest = max(self.longest, time.perf_counter() - began)

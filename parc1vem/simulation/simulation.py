@@ -192,7 +192,7 @@ class Simulation:
     def points(self) -> Array:
         """The vertices of the whole mesh, (n, 2), on every rank."""
         run = self._open("points()")
-        domain = run.problem.system.layout.domain
+        domain = run.problem.space.layout.domain
         points = np.empty((run.problem.outline.facts["vertices"], 2))
         for numbers, coordinates in run.comm.allgather((domain.point_numbers, domain.mesh.points)):
             points[numbers] = coordinates
@@ -201,7 +201,7 @@ class Simulation:
     def u(self) -> Array:
         """The values at `points()`, (n,), on every rank."""
         run = self._open("u()")
-        return run.problem.transfer.to_all(run.stepper.u)[: run.problem.outline.facts["vertices"], 0].copy()
+        return run.problem.transfer.to_all(run.function(run.problem.scheme.fields[0]))[:, 0].copy()
 
     def close(self) -> None:
         """Save a checkpoint of any unsaved steps, free the memory, and release the directory."""
@@ -251,8 +251,13 @@ class Simulation:
         for axis in map("xy".index, outline.periodic):
             lower, upper = outline.lower[axis], outline.upper[axis]
             places[..., axis] = lower + (places[..., axis] - lower) % (upper - lower)
-        self._locator = self._locator or CellLocator(run.problem.system.layout.domain.mesh)
-        samples = evaluate(run.problem.system, self._locator, run.stepper.u, places.reshape(-1, 2))
+        self._locator = self._locator or CellLocator(run.problem.space.layout.domain.mesh)
+        samples = evaluate(
+            run.problem.space,
+            self._locator,
+            run.function(run.problem.scheme.fields[0]),
+            places.reshape(-1, 2),
+        )
         return samples.reshape(*places.shape[:-1], 3)
 
 

@@ -1,4 +1,4 @@
-"""The facts about a run that go into summary.json: versions, the partition, time and memory."""
+"""The facts about a run that go into its history and summary.json."""
 
 import platform
 import resource
@@ -9,11 +9,37 @@ import numpy as np
 from petsc4py import PETSc
 
 from parc1vem import __version__
+from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.runtime import mpi_name
-from parc1vem.parallel.system import System
+from parc1vem.solver.stepper import Stepper
 from parc1vem.timing import Timers
 
 LIBRARIES = ("numpy", "scipy", "h5py", "meshio", "shapely", "mpi4py", "petsc4py")
+
+
+def history_row(
+    stepper: Stepper, observed: list[dict[str, float]], dt: float, iterations: dict[str, int], cells: int
+) -> dict[str, float]:
+    """The columns of history.csv. Those of a field of `[fields]` end in its name."""
+    scheme = stepper.system.scheme
+    suffixes = [field.potential.removeprefix("mu") for field in scheme.physics.fields]
+
+    def columns(*names: str) -> dict[str, float]:
+        return {
+            name + suffix: own[name] for suffix, own in zip(suffixes, observed, strict=True) for name in names
+        }
+
+    inflows = zip(scheme.conserved, map(float, stepper.inflow), strict=True)
+    return (
+        {"step": stepper.steps, "time": stepper.time, "dt": dt}
+        | columns("mass")
+        | {"energy": stepper.energy}
+        | columns("min", "max")
+        | iterations
+        | columns("length")
+        | {"cells": cells}
+        | {f"inflow{suffixes[i]}": inflow for i, inflow in inflows if i in scheme.supplied}
+    )
 
 
 def versions() -> dict[str, str]:
@@ -26,9 +52,9 @@ def versions() -> dict[str, str]:
     } | {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
 
 
-def resources(system: System, timers: Timers) -> dict[str, Any]:
+def resources(system: Discretisation, timers: Timers) -> dict[str, Any]:
     """Collective. Each phase has the time of rank 0, so that they add up; waiting for others is included."""
-    comm, layout = system.comm, system.layout
+    comm, layout = system.comm, system.space.layout
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     neighbours = len(np.unique(np.searchsorted(layout.ownership, layout.ghost_nodes, side="right")))
     own = (layout.domain.mesh.n_cells, layout.n_owned, len(layout.ghost_nodes), neighbours, peak, _resident())
@@ -36,7 +62,7 @@ def resources(system: System, timers: Timers) -> dict[str, Any]:
     elapsed, seconds = comm.bcast((timers.elapsed, timers.seconds))
     return {
         "ranks": comm.size,
-        "unknowns": 3 * int(layout.ownership[-1]),
+        "unknowns": system.assembler.sizes[1],
         "partition": {
             "cells": cells,
             "vertices": owned,

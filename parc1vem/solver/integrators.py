@@ -4,12 +4,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
+from typing import Protocol
 
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.parallel.measures import Measures
-from parc1vem.solver.newton import Newton
+
+
+class Stages(Protocol):
+    """What an integrator asks of the equation M du/dt + R(t, u) = 0."""
+
+    def solve(self, t: float, shift: float, anchor: Array, guess: Array, fallback: Array) -> Array:
+        """The u for which shift · M (u − anchor) + R(t, u) = 0. R is known to be defined at `fallback`."""
+
+    def rate(self, t: float, u: Array) -> Array:
+        """du/dt."""
+
+    def norm(self, u: Array) -> float:
+        """The size of a change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +50,8 @@ class Integrator(ABC):
 
     growth = 2.0
 
-    def __init__(self, newton: Newton, measures: Measures) -> None:
-        self._newton, self._measures = newton, measures
-
     @abstractmethod
-    def attempt(self, memory: Memory, t: float) -> Attempt:
+    def attempt(self, equation: Stages, memory: Memory, t: float) -> Attempt:
         """Step to time t. At the start, `memory` holds a single time and state."""
 
 
@@ -53,13 +62,13 @@ class BackwardDifferences(Integrator):
     # Earlier steps are kept beyond the order, since with small steps they give Newton a very good guess.
     _DEPTH = 5
 
-    def attempt(self, memory: Memory, t: float) -> Attempt:
+    def attempt(self, equation: Stages, memory: Memory, t: float) -> Attempt:
         times, differences = memory.times, memory.states
         order = min(self.order, len(times))
         terms = [prod(t - s for s in times[:j]) * difference for j, difference in enumerate(differences)]
         shift = sum(1 / (t - s) for s in times[:order])
         anchor = terms[0] if order == 1 else terms[0] + terms[1] - differences[1] / shift
-        u = self._newton.solve(t, shift, anchor, self._extrapolation(terms), differences[0])
+        u = equation.solve(t, shift, anchor, self._extrapolation(equation, terms), differences[0])
 
         new = [u]
         for s, difference in zip(times[: self._DEPTH - 1], differences, strict=False):
@@ -69,11 +78,11 @@ class BackwardDifferences(Integrator):
         error = new[known] * (prod(t - s for s in times[: known - 1]) / shift)
         return Attempt(Memory([t, *times][: self._DEPTH], new), error, known)
 
-    def _extrapolation(self, terms: list[Array]) -> Array:
+    def _extrapolation(self, equation: Stages, terms: list[Array]) -> Array:
         """The sum of Newton's series, for as long as its terms fall."""
         guess, previous = terms[0].copy(), np.inf
         for term in terms[1:]:
-            size = self._measures.rms(term)
+            size = equation.norm(term)
             if size > previous / 2:
                 break
             guess += term
@@ -118,18 +127,18 @@ class Esdirk4(Integrator):
         61727 / 225920,
     )
 
-    def attempt(self, memory: Memory, t: float) -> Attempt:
+    def attempt(self, equation: Stages, memory: Memory, t: float) -> Attempt:
         start, u = memory.times[0], memory.states[0]
         dt, starting = t - start, len(memory.states) == 1
         shift = 1 / (self.DIAGONAL * dt)
         fractions = [0.0, *(sum(row) + self.DIAGONAL for row in self.ROWS)]
         stages, rates = [u], np.empty((len(fractions), len(u)))
-        rates[0] = self._newton.rate(start, u) if starting else memory.states[1]
+        rates[0] = equation.rate(start, u) if starting else memory.states[1]
         for i, row in enumerate(self.ROWS, start=1):
             anchor = u + dt * np.array(row) @ rates[:i]
             # The rate of rough data says nothing of where they go.
             guess = stages[-1] if starting else _predict(fractions[:i], stages, rates, dt, fractions[i])
-            stages.append(self._newton.solve(start + fractions[i] * dt, shift, anchor, guess, stages[-1]))
+            stages.append(equation.solve(start + fractions[i] * dt, shift, anchor, guess, stages[-1]))
             rates[i] = shift * (stages[-1] - anchor)
         error = dt * (np.array([*self.ROWS[-1], self.DIAGONAL]) - self.EMBEDDED) @ rates
         return Attempt(Memory([t], [stages[-1], rates[-1].copy()]), error, 4)

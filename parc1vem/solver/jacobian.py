@@ -2,8 +2,8 @@
 
 from petsc4py import PETSc
 
+from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.linearisation import Linearisation
-from parc1vem.parallel.system import System
 
 
 class _Product:
@@ -25,26 +25,24 @@ class Jacobian:
     Attributes:
         operator: for products.
         matrix: for the preconditioner.
-        diagonal_norm: the Euclidean norm of the matrix's diagonal.
+        norm: the matrix's Frobenius norm.
     """
 
-    def __init__(self, system: System, *, always_assembled: bool) -> None:
+    def __init__(self, system: Discretisation, *, always_assembled: bool) -> None:
         self._system, self._product = system, _Product()
-        self.operator = self.matrix = system.mass.duplicate()
-        self.diagonal_norm = 0.0
+        self.operator = self.matrix = system.space.pattern.matrix(system.n_functions)
+        self.norm = 0.0
         if not always_assembled:
             self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), self._product, system.comm)
             self.operator.setUp()
 
     def update(self, t: float, u: PETSc.Vec, shift: float, *, with_matrix: bool) -> None:
         """Bring the operator up to date, and the matrix too if asked."""
-        self._product.linearisation = self._system.linearise(t, u, shift)
+        self._product.linearisation = self._system.linearise(t, u.array_r, shift)
         if with_matrix or self.operator is self.matrix:
             self._product.linearisation.assemble(self.matrix)
             self._system.counts["jacobians"] += 1
-            diagonal = self.matrix.getDiagonal()
-            self.diagonal_norm = diagonal.norm()
-            diagonal.destroy()
+            self.norm = self.matrix.norm(PETSc.NormType.FROBENIUS)
 
     def destroy(self) -> None:
         """Free the PETSc objects."""

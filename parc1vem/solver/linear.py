@@ -9,10 +9,11 @@ Every decision rests on iteration counts and none on clocks, so a run can be rep
 
 import math
 
+import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import noise
-from parc1vem.parallel.system import System
+from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.solver.options import default_options, reason_name, user_set
 from parc1vem.solver.preconditioners import Preconditioner, ladder
 from parc1vem.solver.reuse import Reuse
@@ -33,9 +34,11 @@ _UNPROBED_REACH = 0.01
 class LinearSolver:
     """Steers the `ksp` of a Newton solver."""
 
-    def __init__(self, ksp: PETSc.KSP, system: System, choice: str) -> None:
+    def __init__(self, ksp: PETSc.KSP, system: Discretisation, choice: str) -> None:
         self._ksp, self._system = ksp, system
-        self._ladder = ladder(choice, system.comm.size, system.mass.getSize()[0], system.nonzeros)
+        unknowns = system.assembler.sizes[1]
+        nonzeros = system.space.pattern.n_pairs * (unknowns / system.space.n_vertices) ** 2
+        self._ladder = ladder(choice, system.comm.size, unknowns, nonzeros)
         self.user_chosen = user_set("pc_type")
         if self.user_chosen:
             self._ladder = [Preconditioner(PETSc.Options().getString("pc_type"), {}, 0)]
@@ -130,17 +133,22 @@ class LinearSolver:
         """Measure the share of the longest wave that the preconditioner gets, and check its stability.
 
         The Jacobian conserves mass, so its exact inverse takes shift · M 1 to a state with the mass of 1.
+        A supply that responds to the state can take much of that away.
         """
-        system, pc = self._system, self._ksp.getPC()
+        system, space, pc = self._system, self._system.space, self._ksp.getPC()
         load, response = system.assembler.vector(), system.assembler.vector()
-        load.array[:] = self._shift * system.mass_weights
-        pc.apply(load, response)
-        weights = system.mass_weights
-        mass, area = system.total(weights @ response.array_r, weights[::3] @ system.is_vertex)
-        share, gain = mass / area, 1.0
+        share = gain = 1.0
+        for i in system.scheme.conserved[:1]:
+            weights = space.mass_weights.reshape(system.unknowns(load.array_r)[:, i].shape)
+            system.unknowns(load.array)[:, i] = self._shift * weights
+            pc.apply(load, response)
+            share = space.total(np.vdot(weights, system.unknowns(response.array_r)[:, i]))[0] / space.area
+            if system.scheme.supply_responds:
+                share = max(abs(share), _UNPROBED_REACH)
         if self._current.incomplete:
             response.set(0.0)
-            response.array[::3] = noise(0, system.layout.natural_numbers[: system.layout.n_owned])
+            owned = space.layout.natural_numbers[: space.layout.n_owned]
+            system.unknowns(response.array)[:, :, 0] = noise(0, owned)[:, None]
             size = response.norm()
             matrix.mult(response, load)
             pc.apply(load, response)

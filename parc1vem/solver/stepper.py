@@ -1,30 +1,23 @@
 """Advances the state by one accepted step at a time, and retries what fails."""
 
 import math
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.case import Case
+from parc1vem.case import SolverSettings, TimeSettings
+from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.measures import Measures
-from parc1vem.parallel.system import System
 from parc1vem.solver.control import AdaptiveSteps, FixedSteps
-from parc1vem.solver.convergence import ConvergenceTest
 from parc1vem.solver.integrators import INTEGRATORS, Attempt, Memory
 from parc1vem.solver.newton import Newton, StageFailure
+from parc1vem.solver.stages import KnownRates, NewtonStages
+from parc1vem.solver.tolerance import Tolerance
 from parc1vem.timing import Timers
 
-# Newton's relative residual with fixed steps.
-_RESIDUAL = {"paper": 1e-6, "improved": 1e-9}
-# With adaptive steps it leaves this fraction of the default tolerance.
-_NEWTON_SHARE = 0.6
-# As fractions of the size of u: a spread that is none, a Newton update that is round-off, and a local error
-# that may be round-off.
-_UNIFORM, _ROUND_OFF, _NOISE = 1e-14, 1e-13, 1e-11
-# No state counts as smaller than this. Far below it squares underflow, and every norm is zero or noise.
-_LEAST_SIZE = 1e-100
 _MOST_RETRIES = 25
 _LEAST_FORCED_STEPS, _FORCED_GROWTH = 25, 1.5
 _SHORTEST_RELATIVE_STEP = 1e-12
@@ -38,28 +31,53 @@ class GaveUp(Exception):
         self.failure, self.time = failure, time
 
 
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """An attempt, with the energy that it ends on and the memory of what it was supplied with."""
+
+    attempt: Attempt
+    energy: float
+    ledger: Memory
+    iterations: int
+
+
 class Stepper:
-    """Holds the present state. `time_scale` is the time in which the finest detail of the mesh decays."""
+    """Holds the present state. Every method is collective.
+
+    Args:
+        states: the state at t = 0, or the `memory.states` of another stepper, on this discretisation.
+        described: what that other stepper's `describe` gave, to go on from it.
+
+    Attributes:
+        energy: that of the present state.
+    """
 
     def __init__(
-        self, system: System, measures: Measures, case: Case, u: Array, time_scale: float, timers: Timers
+        self,
+        system: Discretisation,
+        time: TimeSettings,
+        solver: SolverSettings,
+        timers: Timers,
+        states: list[Array],
+        described: dict[str, Any] | None = None,
     ) -> None:
-        self._measures, self._settings, self._forced = measures, case.time, case.model.has_source
-        self._test = test = ConvergenceTest(measures.n_vertices)
-        test.relative_residual = case.solver.tolerance or 0.0
-        kind = INTEGRATORS[case.time.integrator]
+        scheme = system.scheme
+        self.system, self.measures, self._settings = system, Measures(system), time
+        self._integrator = INTEGRATORS[time.integrator]()
+        self._residual = solver.tolerance or (scheme.fixed_step_residual if time.step else 0.0)
+        self._newton = Newton(system, solver.linear, timers, by_residual=bool(self._residual))
+        self._rests = scheme.rests_when_uniform
         self.control: FixedSteps | AdaptiveSteps
-        if case.time.step is not None:
-            self.control = FixedSteps(case.time.step)
-            test.relative_residual = test.relative_residual or _RESIDUAL[case.method.scheme]
+        if time.step is not None:
+            self.control = FixedSteps(time.step)
         else:
-            self.control = AdaptiveSteps(time_scale, *_step_limits(case, kind.growth), time_scale)
-        if test.relative_residual:
-            test.patience = 20
-        self.newton = Newton(system, measures, case.solver, test, timers)
-        self._integrator = kind(self.newton, measures)
-        self.memory = Memory([0.0], [u])
-        self.steps = 0
+            limits = _step_limits(time, self._integrator.growth, scheme.depends_on_time)
+            self.control = AdaptiveSteps(scheme.first_step, *limits, scheme.first_step)
+        self.memory, self.steps = Memory([0.0], states), 0
+        self._ledger = Memory([0.0], [np.zeros(len(scheme.conserved))])
+        if described:
+            self._restore(described)
+        self.energy = system.energy(self.time, self.u)
 
     @property
     def time(self) -> float:
@@ -71,11 +89,18 @@ class Stepper:
         """The present state."""
         return self.memory.states[0]
 
-    def step(self, target: float) -> None:
-        """Take one step towards `target`, and not past it. If this raises, the state is unchanged."""
-        spread, size = self._measures.spread(self.u)
-        self._set_newton_tolerance(spread, max(size, _LEAST_SIZE))
-        uniform, least_scale = spread <= _UNIFORM * size, spread / 10
+    @property
+    def inflow(self) -> Array:
+        """For each conserved field, the time integral of what sources and walls have supplied."""
+        return self._ledger.states[0] * self._conserved_units
+
+    def step(self, target: float, interrupted: Callable[[], bool] = lambda: False) -> None:
+        """Take one step towards `target`, and not past it. If this raises, the state is unchanged.
+
+        Args:
+            interrupted: asked between Newton's iterations whether to raise `StageInterrupted`.
+        """
+        tolerance = Tolerance(self.measures, self.u, self._settings.tolerance, self._residual, self._rests)
         failure, failed_at = StageFailure("the step became too short to advance the time"), self.time
         for _ in range(_MOST_RETRIES + 1):
             t = self.control.next_time(self.time, target)
@@ -83,84 +108,79 @@ class Stepper:
             if dt <= _SHORTEST_RELATIVE_STEP * t and t < target:
                 break
             try:
-                attempt = self._attempt(t, uniform)
+                trial = self._try(t, tolerance, interrupted)
             except StageFailure as caught:
-                self.newton.counts["failed_steps"] += 1
+                self.system.counts["failed_steps"] += 1
                 failure, failed_at = caught, t
                 self.control.failed(dt)
                 continue
-            error, scale = self._relative_error(attempt, least_scale)
             # A residual that the user has set takes more iterations, which say nothing of the step.
-            effort = 0 if self._test.relative_residual else self.newton.most_iterations
-            if self.control.judge(t, dt, error, attempt.exponent, effort):
-                self.memory = attempt.memory
+            attempt, effort = trial.attempt, 0 if self._residual else trial.iterations
+            if self.control.judge(t, dt, tolerance.judge(attempt), attempt.exponent, effort):
+                self.memory, self._ledger, self.energy = attempt.memory, trial.ledger, trial.energy
                 self.steps += 1
                 return
-            self.newton.counts["rejected_steps"] += 1
+            self.system.counts["rejected_steps"] += 1
             failure, failed_at = StageFailure("the error stayed above time.tolerance"), t
-            if uniform:
-                # Such a start has no scale of its own, and the rejected step has shown one.
-                least_scale = max(least_scale, scale / 100)
         raise GaveUp(failure, failed_at)
 
     def describe(self) -> dict[str, Any]:
-        """What a checkpoint needs besides `memory.states`."""
+        """What another stepper needs to go on from this one, besides `memory.states`. It is fit for JSON."""
         return {
             "integrator": self._settings.integrator,
             "times": self.memory.times,
             "steps": self.steps,
             "control": asdict(self.control),
+            "inflow": [(part * self._conserved_units).tolist() for part in self._ledger.states],
         }
 
-    def restore(self, described: dict[str, Any], states: list[Array]) -> None:
-        """Go on from a checkpoint. With another integrator than it had, only the present state is of use."""
-        kept = None if described["integrator"] == self._settings.integrator else 1
+    def destroy(self) -> None:
+        """Free the PETSc objects, but not the discretisation's."""
+        self._newton.destroy()
+
+    @property
+    def _conserved_units(self) -> Array:
+        return self.system.units[self.system.scheme.conserved]
+
+    def _restore(self, described: dict[str, Any]) -> None:
+        """With another integrator, or the present state alone, nothing older is of use."""
+        states = self.memory.states
+        kept = len(states) if described["integrator"] == self._settings.integrator else 1
         self.memory, self.steps = Memory(described["times"][:kept], states[:kept]), described["steps"]
+        inflows = described.get("inflow") or self._ledger.states * kept
+        self._ledger = Memory(self.memory.times, [part / self._conserved_units for part in inflows[:kept]])
         # After giving up, the step is too short to be of use to a run with other settings.
         self.control.restore(described["control"], 1e3 * _SHORTEST_RELATIVE_STEP * self.time)
 
-    def _attempt(self, t: float, uniform: bool) -> Attempt:
-        """Without a source a uniform state is steady, and is kept as it is.
+    def _try(self, t: float, tolerance: Tolerance, interrupted: Callable[[], bool]) -> _Trial:
+        """A uniform state that is steady is kept as it is.
 
         If it is unstable, solving for it would let round-off seed a pattern that depends on the partition.
         """
-        self.newton.most_iterations = 0
-        if uniform and not self._forced:
-            return Attempt(Memory([t], [self.u]), np.zeros_like(self.u), 1)
-        return self._integrator.attempt(self.memory, t)
-
-    def _relative_error(self, attempt: Attempt, least_scale: float) -> tuple[float, float]:
-        """The local error over what is allowed, and the scale that the tolerance is relative to.
-
-        The scale is the spread of u, so that a small perturbation is followed as closely as a large one. A
-        source can move u without spreading it, and then the scale is the change.
-        """
-        if self._settings.tolerance is None:
-            return 0.0, 0.0
-        u = attempt.memory.states[0]
-        spread, size = self._measures.spread(u)
-        scale = max(spread, least_scale, self._measures.rms(u - self.u) if self._forced else 0.0)
-        allowed = self._settings.tolerance * scale + _NOISE * max(size, _LEAST_SIZE)
-        return self._measures.rms(attempt.error) / allowed, scale
-
-    def _set_newton_tolerance(self, spread: float, size: float) -> None:
-        test = self._test
-        test.size = size
-        if test.relative_residual or self._settings.tolerance is None:
-            test.error = _ROUND_OFF * size
-            return
-        # Newton's errors add up over the steps, whose number grows like the fourth root of 1 / tolerance.
-        tolerance = self._settings.tolerance
-        test.relative_error = _NEWTON_SHARE * min(1.0, tolerance / 1e-3) ** 0.25 * tolerance
-        test.error = test.relative_error * spread + _NOISE / 2 * size
+        stages = NewtonStages(self.system, self._newton, tolerance.accuracy, interrupted)
+        if tolerance.uniform and self._rests:
+            u = self.u
+            if self.system.scheme.depends_on_time:
+                u = self.system.completed(t, self.system.functions(u)[: self.system.n_fields])
+            attempt, ledger = (
+                Attempt(Memory([t], [u]), np.zeros_like(u), 1),
+                Memory([t], self._ledger.states[:1]),
+            )
+        else:
+            attempt = self._integrator.attempt(stages, self.memory, t)
+            ledger = self._integrator.attempt(KnownRates(stages.supplies), self._ledger, t).memory
+        energy = self.system.energy(t, attempt.memory.states[0])
+        if not math.isfinite(energy):
+            raise StageFailure("the energy is NaN or infinite", not_finite=True)
+        return _Trial(attempt, energy, ledger, stages.most_iterations)
 
 
-def _step_limits(case: Case, growth: float) -> tuple[float, float]:
+def _step_limits(time: TimeSettings, growth: float, depends_on_time: bool) -> tuple[float, float]:
     """The longest step, and the largest factor from one to the next.
 
     The error estimate cannot see a pulse in the forcing that falls between its stages. Within a pulse it
     changes sign, and so can be small by chance.
     """
-    if any("t" in function.variables for function in (case.model.source, *case.model.velocity)):
-        return case.time.max_step or case.time.end / _LEAST_FORCED_STEPS, min(growth, _FORCED_GROWTH)
-    return case.time.max_step or math.inf, growth
+    if depends_on_time:
+        return time.max_step or time.end / _LEAST_FORCED_STEPS, min(growth, _FORCED_GROWTH)
+    return time.max_step or math.inf, growth

@@ -1,6 +1,6 @@
-"""The C¹ virtual element space: its traces on edges and the projections that they determine."""
+"""The traces of the C¹ space on edges, and the projections on quadratics that they determine."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from parc1vem.element.quadrature import gauss_rule
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class Traces:
     """What is known of d functions on each cell, one function to a column.
 
     Attributes:
@@ -22,12 +22,8 @@ class Space:
     normal_derivatives: Array
     projection: Array
 
-    def combine(self, coefficients: Array) -> "Space":
-        """The linear combinations (c, d, d′) of the functions."""
-        return Space(*(getattr(self, field.name) @ coefficients for field in fields(self)))
 
-
-def virtual_space(cells: Polygons, *, fit_vertices: bool = False) -> Space:
+def virtual_space(cells: Polygons, *, fit_vertices: bool = False) -> Traces:
     """The basis dual to (u, ∂ₓu, ∂ᵧu) at the vertices.
 
     Πv has the mean Hessian of v. It also has its mean gradient and its mean over the edges, unless the
@@ -36,7 +32,7 @@ def virtual_space(cells: Polygons, *, fit_vertices: bool = False) -> Space:
     values, tangential, normal = edge_traces(cells)
     quadratic = _quadratic_part(cells, tangential, normal)
     linear = _vertex_fit(cells, quadratic) if fit_vertices else _linear_part(cells, values, quadratic)
-    return Space(values, normal, np.concatenate([linear, quadratic], axis=1))
+    return Traces(values, normal, np.concatenate([linear, quadratic], axis=1))
 
 
 def edge_traces(cells: Polygons) -> tuple[Array, Array, Array]:
@@ -59,22 +55,10 @@ def edge_traces(cells: Polygons) -> tuple[Array, Array, Array]:
     return values, tangential, normal
 
 
-def laplacian_projection(cells: Polygons, space: Space) -> Array:
+def laplacian_projection(cells: Polygons, space: Traces) -> Array:
     """Lv, the L² projection of Δv on `cells.harmonics`, (c, r, d), from ∫ q Δv = ∮ q ∂ₙv − v ∂ₙq."""
     moments: Array = _edge_moments(cells, 2) @ space.normal_derivatives - _edge_slopes(cells) @ space.values
     return cells.inverse_harmonic_gram @ (transposed(cells.harmonics) @ moments)
-
-
-def gradient_projection(cells: Polygons, space: Space) -> Array:
-    """Gv, the L² projection of ∇v on linears, (c, 2, 3, d), from ∫ q ∇v = ∮ q v n − ∇q ∫ Πv."""
-    tests, normals = _edge_moments(cells, 1), cells.edge_rule[2]
-    integral = (cells.gram[:, :1] @ space.projection)[:, 0] / cells.diameter[:, None]
-    components = []
-    for i in range(2):
-        moments = (tests * normals[:, None, :, i]) @ space.values
-        moments[:, 1 + i] -= integral
-        components.append(cells.inverse_linear_gram @ moments)
-    return np.stack(components, axis=1)
 
 
 def dirichlet_gram(cells: Polygons) -> Array:
@@ -84,7 +68,7 @@ def dirichlet_gram(cells: Polygons) -> Array:
     return transposed(gradients * np.repeat(weights, 2, axis=1)[..., None]) @ gradients
 
 
-def h1_projection(cells: Polygons, space: Space) -> Array:
+def h1_projection(cells: Polygons, space: Traces) -> Array:
     """Π^∇v, (c, 6, d): ∫ ∇Π^∇v·∇q = −Δq ∫ Πv + ∮ v ∂ₙq for quadratic q, and ∫ Π^∇v = ∫ Πv."""
     integral = cells.gram[:, :1] @ space.projection
     moments: Array = _edge_slopes(cells) @ space.values

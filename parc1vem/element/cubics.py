@@ -1,0 +1,65 @@
+"""A state as a function: one polynomial, of degree three at most, on each cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.element.fit import Fit
+from parc1vem.element.geometry import monomial_gradients, monomials
+from parc1vem.mesh.polygons import Mesh, groups_by_size
+
+_CHUNK = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Cubics:
+    """The `coefficients` (n_cells, 10) of the monomials in (position − centroid) @ map.
+
+    Attributes:
+        centroids, maps, diameters: (n_cells, 2), (n_cells, 2, 2) and (n_cells,).
+    """
+
+    centroids: Array
+    maps: Array
+    diameters: Array
+    coefficients: Array
+
+    @classmethod
+    def zeros(cls, n: int) -> "Cubics":
+        """For so many cells, to be filled in."""
+        return cls(np.zeros((n, 2)), np.zeros((n, 2, 2)), np.zeros(n), np.zeros((n, 10)))
+
+    @classmethod
+    def of_vertex_data(cls, mesh: Mesh, rows: Array) -> "Cubics":
+        """p(u) for the function with these values and gradients at the points, (n_points, 3)."""
+        result = cls.zeros(mesh.n_cells)
+        for cells, half_edges in groups_by_size(mesh):
+            for start in range(0, len(cells), _CHUNK):
+                chunk = cells[start : start + _CHUNK]
+                points = mesh.connectivity[half_edges[start : start + _CHUNK]]
+                corners = mesh.points[points]
+                fit = Fit(corners)
+                result.centroids[chunk], result.maps[chunk] = fit.centroids, fit.maps
+                result.diameters[chunk] = np.hypot(*np.ptp(corners, axis=1).T)
+                result.coefficients[chunk] = (fit.cubic @ rows[points].reshape(len(chunk), -1, 1))[..., 0]
+        return result
+
+    def at(self, cells: Array, points: Array) -> Array:
+        """The value and gradient (m, 3) of the polynomials of `cells` (m,) at `points` (m, 2)."""
+        maps, coefficients = self.maps[cells], self.coefficients[cells]
+        x, y = np.einsum("mi,mij->jm", points - self.centroids[cells], maps)
+        slopes = np.einsum("mjn,mn->mj", monomial_gradients(x, y, 3), coefficients)
+        values = np.einsum("mn,mn->m", monomials(x, y, 3), coefficients)
+        return np.column_stack([values, np.einsum("mij,mj->mi", maps, slopes)])
+
+    def hessians(self, cells: Array, points: Array) -> Array:
+        """The xx, xy and yy derivatives (m, 3) at the same."""
+        maps, a = self.maps[cells], self.coefficients[cells].T
+        x, y = np.einsum("mi,mij->jm", points - self.centroids[cells], maps)
+        mixed = a[4] + 2 * a[7] * x + 2 * a[8] * y
+        local = [
+            [2 * a[3] + 6 * a[6] * x + 2 * a[7] * y, mixed],
+            [mixed, 2 * a[5] + 2 * a[8] * x + 6 * a[9] * y],
+        ]
+        return np.einsum("mia,abm,mjb->mij", maps, np.array(local), maps).reshape(-1, 4)[:, [0, 1, 3]]

@@ -1,0 +1,98 @@
+"""The element of the mixed form, in which the fitted cubic p(u) stands for u."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.element.element import Element, Placing, Points, in_frames
+from parc1vem.element.fit import Fit
+from parc1vem.element.forms import quadratic_form
+from parc1vem.element.geometry import EDGE_POINTS, transposed
+from parc1vem.element.grouping import Group
+from parc1vem.element.operators import CellMatrices, Operator, Scaled, chained
+from parc1vem.element.quadrature import gauss_rule, polygon_rule, positive_rule
+
+# The weights of ρ₃(v)·ρ₃(z) in m, over the area, and in k.
+MASS_WEIGHT = 0.05
+STIFFNESS_WEIGHT = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Pointwise:
+    """What terms with a varying coefficient need.
+
+    Attributes:
+        gradient: the two components of Gv at the quadrature points.
+        remainder: the form ρ₃(v)·ρ₃(z), with the weight of integrals at the centroid.
+        identity: a function's unknowns themselves.
+    """
+
+    gradient: tuple[Scaled, ...]
+    remainder: Scaled
+    identity: Scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """What advection needs besides.
+
+    Attributes:
+        deviation: p(v) less its mean, at the quadrature points.
+        edges: the Gauss points of the cells' edges, at which a function has its trace less its mean.
+        normals: the two components of the outward normal there, times the weight, each (k·g, c or 1).
+    """
+
+    deviation: Operator
+    edges: Points
+    normals: tuple[np.ndarray, ...]
+
+
+class MixedElement(Element):
+    """The parts that the equation does not ask for are None.
+
+    Attributes:
+        stiffness: the form k with a coefficient of one.
+    """
+
+    def __init__(
+        self, group: Group, *, axisymmetric: bool = False, pointwise: bool = False, transport: bool = False
+    ) -> None:
+        fit, frames = Fit(group.vertices), group.frames
+        placing = Placing.of(group, fit.centroids, fit.maps, axisymmetric=axisymmetric)
+        offsets, weights = polygon_rule(placing.corners, 4)
+        basis = placing.monomials(offsets, 3)
+        gram = weighted = transposed(basis * weights[..., None]) @ basis
+        if axisymmetric:
+            weighted = transposed(basis * (weights * placing.density(offsets))[..., None]) @ basis
+        cubic, rest = in_frames(fit.cubic, frames), in_frames(fit.remainder, frames)
+        gradient = [in_frames(component, frames) for component in fit.gradient(gram)]
+        area = gram[:, :1, :1]
+        remainder = transposed(rest) @ rest * (weighted[:, :1, :1] / area)
+        mass = quadratic_form(cubic, weighted) + MASS_WEIGHT * area * remainder
+        stiffness = sum(quadratic_form(component, weighted[:, :6, :6]) for component in gradient)
+        super().__init__(placing, cubic, positive_rule(placing.corners), mass)
+        self.stiffness = self.scaled(stiffness + STIFFNESS_WEIGHT * remainder, 0)
+
+        self.pointwise = self.transport = None
+        if pointwise or transport:
+            quadratics = CellMatrices.from_entries(self.basis.entries[:, :6])
+            self.pointwise = Pointwise(
+                tuple(Scaled(chained(quadratics, CellMatrices(part)), 1 / group.sizes) for part in gradient),
+                self.scaled(remainder, 0),
+                Scaled(CellMatrices(np.eye(rest.shape[1])[None])),
+            )
+        if transport:
+            self.transport = self._transport(fit, frames)
+
+    def _transport(self, fit: Fit, frames: np.ndarray) -> Transport:
+        placing, mean, nodes = self.placing, self.centre.values.stack, gauss_rule(EDGE_POINTS)[0]
+        deviation = self.projection.stack.copy()
+        deviation[:, :1] -= mean
+        along = np.roll(placing.corners, -1, axis=1) - placing.corners
+        offsets = (placing.corners[:, :, None] + nodes[:, None] * along[:, :, None]).reshape(
+            len(along), -1, 2
+        )
+        traces = CellMatrices(in_frames(fit.traces, frames) - mean)
+        edges = Points(traces, np.ones((1, 1)), lambda: placing.positions(offsets))
+        normals = (fit.edge_normals * placing.density(offsets)[..., None]).T * placing.sizes
+        return Transport(chained(self.basis, CellMatrices(deviation)), edges, tuple(normals))

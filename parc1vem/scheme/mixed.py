@@ -1,0 +1,160 @@
+"""The improved scheme's mixed form, a gradient flow of its own energy on every mesh."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.element.element import Element
+from parc1vem.element.grouping import Group
+from parc1vem.element.mixed import MixedElement
+from parc1vem.element.walls import WallElement
+from parc1vem.model.physics import Material, Wall
+from parc1vem.scheme.batch import Equation
+from parc1vem.scheme.couplings import Multiple
+from parc1vem.scheme.formula import Formula
+from parc1vem.scheme.integrals import Part, advection, energy_of, stiffness, weighted_mass
+from parc1vem.scheme.scheme import Scheme
+from parc1vem.scheme.terms import Term, of
+
+# A held value is missed by its change over one cell, divided by this.
+_PENALTY = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class MixedScheme(Scheme):
+    """With the energy E = ∫ f(p(u)) + ½ Σ k_κᵢⱼ(uᵢ, uⱼ) + ∮ g(u):
+
+        m(μᵢ, v)     = dE[vᵢ]
+        m(∂uᵢ/∂t, z) = −Σ k_Mᵢⱼ(μⱼ, z) + ∫ sᵢ p(z) + ∮ jᵢ z − advection     if uᵢ is conserved
+        m(∂uᵢ/∂t, z) = −m_Mᵢ(μᵢ, z) + ∫ sᵢ p(z) + ∮ jᵢ z − advection        if it is not
+
+    Where the last Mᵢ is one number, that μᵢ is eliminated.
+    """
+
+    form: ClassVar[str] = "mixed"
+    holds_walls: ClassVar[bool] = False
+
+    def on_cells(self, element: Element, region: int, wall_labels: Array) -> Equation:
+        assert isinstance(element, MixedElement)
+        material, p = self.physics.materials[region], element.inside
+        fields = range(len(self.fields))
+        terms = [*self._potentials_on(element, material), *self._fluxes_on(element, material)]
+        if velocity := self.physics.velocity:
+            is_open = np.array([wall.inflow is not None for wall in self.physics.walls] + [True, False])
+            for i in fields:
+                terms += advection(element, velocity, i, is_open[wall_labels])
+        gradient_energy = [
+            part for (i, j), kappa in material.kappa.items() for part in stiffness(element, kappa, i, j)
+        ]
+        return Equation(
+            inertia=[Multiple.of(i, i, element.mass) for i in fields],
+            terms=terms,
+            supplies=[Term(p, s, of(i, p.values), factor=-1.0) for i, s in material.sources.items()],
+            energy=energy_of(Term(p, material.free_energy), gradient_energy),
+        )
+
+    def _potentials_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
+        """m(μ, v) − dE[v]."""
+        p = element.inside
+        for mu in self._potentials.values():
+            yield Multiple.of(mu, mu, element.mass)
+        for name, (row, factor) in zip(self.fields, self._variations, strict=True):
+            yield Term(p, material.free_energy.derivative(name), of(row, p.values), factor=factor)
+        for (i, j), kappa in material.kappa.items():
+            row, factor = self._variations[i]
+            yield from stiffness(element, kappa, row, j, factor)
+
+    def _fluxes_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
+        """k_M(μ, z), or m_M(μ, z)."""
+        for (i, j), mobility in material.mobility.items():
+            if j in self._potentials:
+                form = stiffness if self.physics.fields[i].conserved else weighted_mass
+                yield from form(element, mobility, i, self._potentials[j])
+
+    def on_wall(self, element: WallElement, wall: Wall) -> Equation:
+        along, anchors, scales = element.along, element.anchors, self.scales
+        terms, supplies, key = [], [], f"walls.{wall.name}"
+        for i, (row, factor) in enumerate(self._variations):
+            name = self.fields[i]
+            if wall.energy and name in wall.energy.variables:
+                terms.append(Term(along, wall.energy.derivative(name), of(row, along.values), factor=factor))
+            if i in wall.values:
+                miss = Formula(f"{key}.value", "u - held", u=name, held=wall.values[i])
+                spring = _PENALTY * scales.kappa[i] / element.lengths
+                terms.append(Term(anchors, miss, of(row, anchors.values), factor=factor * spring))
+            if i in wall.fluxes:
+                supplies.append(Term(along, wall.fluxes[i], of(i, along.values), factor=-1.0))
+            if i in wall.potentials:
+                mu = self.physics.fields[i].potential
+                miss = Formula(f"{key}.potential", "mu - held", mu=mu, held=wall.potentials[i])
+                spring = _PENALTY * scales.mobility[i] / element.lengths
+                supplies.append(Term(anchors, miss, of(i, anchors.values), factor=spring))
+            if wall.inflow is not None and self.physics.velocity:
+                (wx, wy), (nx, ny) = self.physics.velocity, element.normals
+                outward = Formula(wx.key, "wx * nx + wy * ny", wx=wx, wy=wy, nx=nx, ny=ny)
+                text, given = "w * where(w < 0, given, u)", wall.inflow.get(i, name)
+                carried = Formula(f"{key}.inflow", text, w=outward, given=given, u=name)
+                supplies.append(Term(along, carried, of(i, along.values)))
+        energy = energy_of(Term(along, wall.energy) if wall.energy else None, [])
+        return Equation(terms=terms, supplies=supplies, energy=energy)
+
+    def element(self, group: Group) -> Element:
+        physics, material = self.physics, self.physics.materials[group.region]
+        varying = any(c.variables for c in (*material.kappa.values(), *material.mobility.values()))
+        return MixedElement(
+            group, axisymmetric=physics.axisymmetric, pointwise=varying, transport=bool(physics.velocity)
+        )
+
+    @property
+    def sharing(self) -> str:
+        return "nothing" if self.physics.axisymmetric else "shape"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.fields + tuple(self.physics.fields[i].potential for i in self._potentials)
+
+    @property
+    def units(self) -> Array:
+        scales = self.scales
+        return np.concatenate([scales.fields, (scales.fields * scales.stiffness)[list(self._potentials)]])
+
+    @property
+    def row_weights(self) -> Array:
+        """A potential's residual counts for the change of the field that it would drive within a cell."""
+        scales, conserved = self.scales, np.array([field.conserved for field in self.physics.fields])
+        rates = scales.mobility * np.where(conserved, 2 / scales.cell_size**2, 1.0) / scales.fields
+        return np.concatenate([1 / scales.fields, rates[list(self._potentials)]])
+
+    @property
+    def never_gains_energy(self) -> bool:
+        return self.dissipates
+
+    @cached_property
+    def _rates(self) -> dict[int, float]:
+        """The mobility of each field that is not conserved, if it is one number everywhere."""
+        rates = {}
+        for i, field in enumerate(self.physics.fields):
+            found = {
+                m.mobility[i, i].constant if (i, i) in m.mobility else 0.0 for m in self.physics.materials
+            }
+            if not field.conserved and len(found) == 1 and (rate := found.pop()) is not None:
+                rates[i] = rate
+        return rates
+
+    @cached_property
+    def _potentials(self) -> dict[int, int]:
+        """For each of the other fields, the number of its potential."""
+        having = [i for i in range(len(self.fields)) if i not in self._rates]
+        return {i: len(self.fields) + number for number, i in enumerate(having)}
+
+    @cached_property
+    def _variations(self) -> list[tuple[int, float]]:
+        """For each field, the row in which dE[v] stands, and its factor there."""
+        return [
+            (i, self._rates[i]) if i in self._rates else (self._potentials[i], -1.0)
+            for i in range(len(self.fields))
+        ]

@@ -1,0 +1,63 @@
+"""The typical sizes of the coefficients, which let the solver work alike in any units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.arrays import Array, noise
+from parc1vem.model import Function
+from parc1vem.model.physics import Material, Physics
+
+Ranges = Mapping[str, tuple[float, float]]
+
+_SAMPLES = 65
+# The square of the wave number of a cell's own modes, times the square of its diameter.
+_CELL_MODE = 16.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Each array has one number for each field.
+
+    Attributes:
+        cell_size: the median diameter of the cells.
+        kappa, mobility: the largest values.
+        stiffness: the change of the potential that goes with a unit change of the field over one cell.
+    """
+
+    cell_size: float
+    kappa: Array
+    mobility: Array
+    stiffness: Array
+
+    @classmethod
+    def of(cls, physics: Physics, ranges: Ranges, cell_size: float) -> "Scales":
+        """At t = 0, where x, y and the fields lie in these `ranges`."""
+        fractions = np.linspace(0, 1, _SAMPLES)
+        samples = {
+            name: low + (high - low) * fractions[np.argsort(noise(seed, np.arange(_SAMPLES)))]
+            for seed, (name, (low, high)) in enumerate(sorted(ranges.items()))
+        }
+
+        def typical(pick: Callable[[Material, int], Function | None], average: Callable) -> Array:
+            sizes = np.zeros(len(physics.fields))
+            for material in physics.materials:
+                for i in range(len(sizes)):
+                    if (function := pick(material, i)) is not None:
+                        values = np.abs(function(t=0.0, **samples))
+                        values = values[np.isfinite(values)]
+                        sizes[i] = max(sizes[i], average(values) if len(values) else 0.0)
+            return sizes
+
+        names = [field.name for field in physics.fields]
+        kappa = typical(lambda material, i: material.kappa.get((i, i)), np.max)
+        mobility = typical(lambda material, i: material.mobility.get((i, i)), np.max)
+        curvature = typical(lambda m, i: m.free_energy.derivative(names[i]).derivative(names[i]), np.median)
+        kappa, mobility = np.where(kappa > 0, kappa, 1.0), np.where(mobility > 0, mobility, 1.0)
+        return cls(cell_size, kappa, mobility, curvature + _CELL_MODE * kappa / cell_size**2)
+
+    @property
+    def fields(self) -> Array:
+        """The changes of the fields that cost the energy of a unit change of the first."""
+        return np.sqrt(self.stiffness[0] / self.stiffness)

@@ -1,0 +1,132 @@
+"""A term of the weak form: a test operator, a pointwise function and perhaps a trial operator."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.element.element import Points
+from parc1vem.element.operators import Operator, Scaled
+from parc1vem.model import Function
+from parc1vem.scheme.couplings import Coupling, Products
+from parc1vem.scheme.sample import Sample, Sums
+
+
+class Operand(NamedTuple):
+    """An operator that acts on the state's function of this `number`, and its `factors` for each cell."""
+
+    number: int
+    operator: Operator
+    factors: Array | float = 1.0
+
+
+def of(number: int, operator: Operator | Scaled) -> Operand:
+    """The operator on the function of this number, as the test or the trial of a term."""
+    if isinstance(operator, Scaled):
+        return Operand(number, operator.operator, operator.factors)
+    return Operand(number, operator)
+
+
+class Nonlinear(Protocol):
+    """What a batch asks of a term that it cannot work out once and for all."""
+
+    def add_residual(self, sample: Sample, sums: Sums) -> None: ...
+
+    def jacobian(self, sample: Sample) -> list[Coupling]: ...
+
+
+class Term:
+    """factor · Σ weight · function · trial(u) · test(v), summed over the `points`.
+
+    The function's variables are x, y, t and the state's functions, which are evaluated at the points. The
+    Jacobian follows from its derivatives. Without a test, the term is a plain integral.
+    """
+
+    def __init__(
+        self,
+        points: Points,
+        function: Function,
+        test: Operand | None = None,
+        trial: Operand | None = None,
+        factor: Array | float = 1.0,
+    ) -> None:
+        self.points, self.function, self.test, self.trial = points, function, test, trial
+        self._unknown = sorted(function.variables - {"x", "y", "t"})
+        self._placed = bool(function.variables & {"x", "y"})
+        self._weights = points.weights * factor
+        for operand in (test, trial):
+            self._weights = self._weights * operand.factors if operand else self._weights
+        self._kept: tuple[float, Array] | None = None
+
+    @property
+    def is_steady_and_linear(self) -> bool:
+        """Whether it is a matrix that never changes times the state."""
+        return self.trial is not None and self.function.variables <= {"x", "y"}
+
+    def add_residual(self, sample: Sample, sums: Sums) -> None:
+        """Add the term's element vectors."""
+        assert self.test is not None
+        if (values := self._integrand(sample)) is not None:
+            sums.add(self.test.operator, self.test.number, values)
+
+    def integrals(self, sample: Sample) -> Array:
+        """For each cell, the term with the function 1 in place of test(v), (c,)."""
+        values = self._integrand(sample)
+        return np.zeros(sample.unknowns.shape[-1]) if values is None else values.sum(axis=0)
+
+    def jacobian(self, sample: Sample) -> list[Coupling]:
+        """The pieces of the derivative of the element vectors."""
+        assert self.test is not None
+        (row, tests, _), trial, parts = self.test, self.trial, list[Coupling]()
+        if trial:
+            coefficient = self._coefficient(sample)
+            if _vanishes(coefficient):
+                return []
+            parts.append(Products(row, trial.number, tests, coefficient, trial.operator))
+        for name in self._unknown:
+            slope = self.function.derivative(name)
+            if slope.constant == 0:
+                continue
+            weights = self._weighted(slope, sample)
+            if trial:
+                weights = weights * sample(trial.operator, trial.number)
+            parts.append(Products(row, sample.names[name], tests, weights, self.points.values).contracted())
+        return parts
+
+    def arguments(self, sample: Sample) -> dict[str, Array | float]:
+        """The function's variables at the points."""
+        given: dict[str, Array | float] = {
+            name: sample(self.points.values, sample.names[name]) for name in self._unknown
+        }
+        if "t" in self.function.variables:
+            given["t"] = sample.t
+        return given | self.points.places if self._placed else given
+
+    def _integrand(self, sample: Sample) -> Array | None:
+        coefficient = self._coefficient(sample)
+        if self.trial:
+            return None if _vanishes(coefficient) else coefficient * sample(*self.trial[1::-1])
+        if self._unknown:
+            return coefficient
+        return np.broadcast_to(coefficient, (len(coefficient), sample.unknowns.shape[-1])).copy()
+
+    def _coefficient(self, sample: Sample) -> Array:
+        if self._unknown:
+            return self._weighted(self.function, sample)
+        if self._kept is None or (self._kept[0] != sample.t and "t" in self.function.variables):
+            self._kept = sample.t, self._weighted(self.function, sample)
+        return self._kept[1]
+
+    def _weighted(self, function: Function, sample: Sample) -> Array:
+        if function.constant is not None:
+            return function.constant * self._weights
+        values = function(**self.arguments(sample))
+        if self._unknown and len(values) >= len(self._weights):
+            values *= self._weights
+            return values
+        return values * self._weights
+
+
+def _vanishes(coefficient: Array) -> bool:
+    """Whether a coefficient with one value for each cell is zero on all of them."""
+    return len(coefficient) == 1 and not coefficient.any()
