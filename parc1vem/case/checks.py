@@ -1,11 +1,10 @@
 """Checks of single values. Each takes the key and what was given, and returns the value in its own type."""
 
 import datetime
-import difflib
 import numbers
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,21 @@ from parc1vem.case.duration import parse_duration
 from parc1vem.errors import InputError
 from parc1vem.model import Function, as_function
 from parc1vem.model.conversion import as_number, as_positive, shown
+from parc1vem.model.flow import velocity_from_file
+from parc1vem.model.spelling import meant
 
 Check = Callable[[str, Any], Any]
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A question to end a message with, or "" if nothing in `known` is close to `word`."""
-    close = difflib.get_close_matches(word[:80].strip().lower(), list(known), n=1)
-    return f"; did you mean {close[0]}?" if close else ""
+    close = meant(word, known)
+    return f"; did you mean {close}?" if close else ""
+
+
+def as_given(key: str, value: Any) -> Any:
+    """For a value that is checked along with others."""
+    return value
 
 
 def between(low: float, high: float = np.inf) -> Check:
@@ -94,6 +100,12 @@ def items(value: Any) -> list[Any]:
     return entries if entries[-1] else entries[:-1]
 
 
+def rows(key: str, value: Any) -> Any:
+    """A text such as "[[a, 0], [0, b]]" as a list of lists. Anything else stays as it is."""
+    is_text = isinstance(value, str) and value.lstrip().startswith("[")
+    return [items(row) for row in items(value)] if is_text else value
+
+
 def list_of(entry: Check, length: int | None = None) -> Check:
     """A tuple of values that each pass `entry`."""
 
@@ -112,6 +124,36 @@ point = list_of(as_number, 2)
 def directions(key: str, value: Any) -> tuple[str, ...]:
     """Some of "x" and "y", in that order."""
     return tuple(sorted(set(list_of(choice("x", "y"))(key, value))))
+
+
+def group_names(key: str, value: Any) -> tuple[str, ...]:
+    """The names of groups of a mesh. A group without a name goes by its number."""
+    entries = items(value)
+    if not all(isinstance(entry, str | numbers.Integral) and str(entry).strip() for entry in entries):
+        raise InputError(f"{key} must be a list of names, not {shown(value)}")
+    return tuple(map(str, entries))
+
+
+def columns(*counts: int) -> Check:
+    """Some columns of a table, by their names or by numbers from 1."""
+
+    def check(key: str, value: Any) -> tuple[str | int, ...]:
+        entries = items(value)
+        if len(entries) not in counts:
+            raise InputError(f"{key} must list {' or '.join(map(str, counts))} columns, not {shown(value)}")
+        if isinstance(value, str):
+            entries = [int(entry) if entry.isdecimal() else entry for entry in entries]
+        return tuple(entry if isinstance(entry, str) else integer(1)(key, entry) for entry in entries)
+
+    return check
+
+
+def levels(key: str, value: Any) -> tuple[float, ...]:
+    """Two different numbers."""
+    pair = point(key, value)
+    if pair[0] == pair[1]:
+        raise InputError(f"{key} must be two different numbers, not {shown(value)}")
+    return pair
 
 
 def duration(key: str, value: Any) -> float:
@@ -144,6 +186,25 @@ def existing_path(key: str, value: Any, folder: Path = Path()) -> Path:
             return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
     hint = ": save the case file as UTF-8" if "\ufffd" in text else ""
     raise InputError(f"{key} names {paths[0]}, which does not exist{hint}")
+
+
+def flow_table(value: Any) -> Mapping[str, Any] | None:
+    """The table of a velocity that is in a file, which may be given by its path alone; else None."""
+    is_path = isinstance(value, str) and len(items(value)) == 1 and re.search(r"\.[A-Za-z]\w*$", value)
+    if is_path or isinstance(value, os.PathLike):
+        return {"file": value}
+    return value if isinstance(value, Mapping) else None
+
+
+def velocity(key: str, value: Any) -> Any:
+    """The components as they are given, or those that stand for a file."""
+    if (table := flow_table(value)) is None:
+        return items(value)
+    known: dict[str, Check] = {"file": existing_path, "columns": columns(2, 4), "header": boolean}
+    known |= {"layout": choice("points", "vertices"), "decimal": choice(".", ","), "scale": as_positive}
+    if "file" not in table or not table.keys() <= known.keys():
+        raise InputError(f"{key} as a table needs file, and may have {', '.join([*known][1:])}")
+    return velocity_from_file(key, **{name: known[name](f"{key}.{name}", table[name]) for name in table})
 
 
 def initial_state(key: str, value: Any) -> Function | np.ndarray:

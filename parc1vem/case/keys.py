@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,6 +55,8 @@ def described(value: Any) -> Any:
         return {"shape": list(value.shape), "sha256": hashlib.sha256(value.tobytes()).hexdigest()}
     if isinstance(value, tuple):
         return [described(entry) for entry in value]
+    if isinstance(value, Mapping):
+        return {name: described(entry) for name, entry in value.items()}
     if dataclasses.is_dataclass(value):
         return {name: described(entry) for name, entry in vars(value).items()}
     return str(value) if isinstance(value, Path) else value
@@ -64,4 +67,5 @@ def described_table(settings: Any) -> dict[str, Any]:
     keys = keys_of(settings)
     values = {name: value for name in keys if (value := getattr(settings, name)) is not None}
     displaced = {other for name in values for other in keys[name].excludes}
+    displaced |= {name for name in values if keys[name].needs not in (None, *values)}
     return {name: described(value) for name, value in values.items() if name not in displaced}

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from parc1vem.case.case import Case
 from parc1vem.case.catalogue import builtin_names, builtin_path
 from parc1vem.case.checks import did_you_mean
-from parc1vem.case.overrides import surviving
+from parc1vem.case.overrides import overridden
 from parc1vem.case.reading import read_tables
 from parc1vem.case.rules import build_case
-from parc1vem.case.settings import Case
-from parc1vem.case.tables import Tables, anchored, known_tables
+from parc1vem.case.tables import Tables, known_tables
 from parc1vem.errors import InputError
 from parc1vem.model import Model
 
@@ -30,22 +30,43 @@ def load_case(source: str | Path | None = None, overrides: Mapping[str, Any] | N
     Raises:
         InputError: The case cannot be used. The message names the file and the key.
     """
-    changed = dict(overrides or {})
-    model = changed.pop("model") if isinstance(changed.get("model"), Model) else None
-    changes = known_tables(changed)
+    changes = _changes(overrides)
     if source is None:
-        return build_case("case", changes, model)
+        return build_case("case", changes)
     path = _locate(source)
     try:
-        tables = dict(changes)
-        for name, table in known_tables(read_tables(path)).items():
-            own = changes.get(name, {})
-            tables[name] = anchored(name, surviving(name, table, own), path.parent) | own
-        case = build_case(path.stem, tables, model)
+        tables = read_tables(path)
+        case = case_from_tables(path.stem, tables, changes, path.parent)
     except InputError as error:
         origin = f"{source}, as overridden" if _is_about(str(error), changes) else source
         raise InputError(f"{origin}: {error}") from None
     return replace(case, built_in_keys=_keys(tables) - _keys(changes)) if _is_built_in(source) else case
+
+
+def _changes(overrides: Mapping[str, Any] | None) -> Tables:
+    tables = (overrides or {}).items()
+    return known_tables({name: table.table if isinstance(table, Model) else table for name, table in tables})
+
+
+def case_from_tables(
+    name: str, tables: Mapping[str, Any], overrides: Mapping[str, Any] | None, folder: Path
+) -> Case:
+    """Like `load_case`, for the `tables` of a case file in `folder`."""
+    base, changes = known_tables(tables), _changes(overrides)
+    case = build_case(name, overridden(base, changes, folder))
+    # A slip in the name of a parameter or a field would add another, and leave the run as it was.
+    own, changed = (
+        base.get("parameters", {}),
+        [key for key in changes.get("parameters", {}) if key in case.parameters],
+    )
+    idle = [key for key in changed if key in case.unused]
+    if idle and (own or idle == changed):
+        hint = did_you_mean(idle[0], own.keys() - case.unused) or f"; the case has {', '.join(own) or 'none'}"
+        raise InputError(f"parameters.{idle[0]} is used nowhere{hint}")
+    if own := base.get("fields", {}):
+        for field in sorted(case.fields.keys() - own.keys() - case.model.free_energy.variables):
+            raise InputError(f"fields.{field} is not in model.free_energy; the case has {', '.join(own)}")
+    return case
 
 
 def _is_built_in(source: str | Path) -> bool:
@@ -58,8 +79,9 @@ def _locate(source: str | Path) -> Path:
         return builtin_path(str(source))
     path, names = Path(os.path.expanduser(source)), builtin_names()
     if not str(source).strip() or not os.path.exists(path):
-        nearby = [f"{path}.toml"] if os.path.isfile(f"{path}.toml") else names
-        hint = did_you_mean(str(source), nearby) or f"; the built-in cases are {', '.join(names)}"
+        hint = did_you_mean(str(source), names) or f"; the built-in cases are {', '.join(names)}"
+        if os.path.isfile(f"{path}.toml"):
+            hint = f"; did you mean {path}.toml?"
         raise InputError(f"{str(source)!r} is neither a case file nor a built-in case{hint}")
     return path
 

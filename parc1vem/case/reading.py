@@ -19,6 +19,7 @@ _SLIPS = (  # a pattern in the faulty line, and the remedy
     (r"""=[^"']*((?<![0-9])\.[0-9]|[0-9]\.(?![0-9]))""", "a decimal point needs a digit on both sides"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"""=\s*\[?\s*(?!true|false)[A-Za-z(][^"']*$""", "words and expressions need quotes"),
+    (r"""=[^"']*[0-9)]\s*([*/^]|(?<![eE])[-+])\s*[\w(][^"']*$""", 'an expression needs quotes, as in "1/3"'),
     (r"^\s*[\w.]+\s*:", "write key = value"),
     (r"^\s*(;|//|%)", "a comment starts with #"),
 )

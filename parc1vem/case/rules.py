@@ -1,14 +1,13 @@
 """From tables to settings, by the rules that involve more than one key."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from parc1vem.case.case import Case
+from parc1vem.case.parameters import INTERFACE, case_scope
+from parc1vem.case.parts import NAMED_TABLES, FieldSettings, RegionSettings, WallSettings
 from parc1vem.case.settings import (
-    Case,
-    InitialSettings,
+    AdaptSettings,
     MeshSettings,
     MethodSettings,
     OutputSettings,
@@ -16,31 +15,78 @@ from parc1vem.case.settings import (
     TimeSettings,
 )
 from parc1vem.case.shapes import area
+from parc1vem.case.starts import field_starts, initial_settings
 from parc1vem.case.tables import Tables, checked_values
 from parc1vem.errors import InputError
 from parc1vem.model import Model
 from parc1vem.model.free_energy import DOUBLE_WELL, is_double_well
+from parc1vem.model.scope import SPACE_AND_TIME
 
 MAX_CELLS = 50_000_000
-_ARRAY_SUFFIXES = (".npy", ".csv", ".txt")
+_MAX_REFINEMENTS = 12  # which make 16 million cells of one
 
 
-def build_case(name: str, tables: Tables, model: Model | None = None) -> Case:
-    """The case that `tables` define, with `model` in place of their `[model]` if it is given."""
-    mesh = mesh_settings(tables.get("mesh", {}))
-    model = model or Model(**checked_values("model", tables.get("model", {})))
-    initial = _initial_settings(tables.get("initial", {}))
-    method = _method_settings(tables.get("method", {}), model)
-    time = _time_settings(tables.get("time", {}), method)
-    solver = SolverSettings(**checked_values("solver", tables.get("solver", {})))
-    output = OutputSettings(**checked_values("output", tables.get("output", {})))
-    output.schedule(time.end)  # refuses too many times
-    return Case(name, mesh, model, initial, method, time, solver, output)
+def build_case(name: str, tables: Tables) -> Case:
+    """The case that `tables` define. A parameter or a named table that is None is not there."""
+    tables = dict(tables)
+    for kind in ("parameters", *NAMED_TABLES):
+        tables[kind] = {own: value for own, value in tables.get(kind, {}).items() if value is not None}
+
+    def values(kind: str) -> dict[str, Any]:
+        return checked_values(kind, tables.get(kind, {}))
+
+    def named(kind: str, settings: type) -> dict[str, Any]:
+        return {
+            own: settings(**checked_values(kind, keys, f"{kind}.{own}")) for own, keys in tables[kind].items()
+        }
+
+    scope = case_scope(tables)
+    with scope.entered():
+        mesh, model = mesh_settings(tables.get("mesh", {})), Model(**values("model"))
+        initial, fields = initial_settings(tables.get("initial", {})), named("fields", FieldSettings)
+        method = _method_settings(tables.get("method", {}))
+        case = Case(
+            name,
+            mesh,
+            model,
+            initial,
+            method,
+            _time_settings(tables.get("time", {}), method),
+            SolverSettings(**values("solver")),
+            OutputSettings(**values("output")),
+            AdaptSettings(**values("adapt")),
+            {own: scope.parameters[own] for own in tables["parameters"]},
+            fields,
+            named("regions", RegionSettings),
+            named("walls", WallSettings),
+            field_starts(tables.get("initial", {}), initial, fields),
+            unused=frozenset(tables["parameters"].keys() - scope.used),
+        )
+    case.output.schedule(case.time.end)  # refuses too many times
+    _check_idle_model(case, scope.used)
+    _check_paper(case)
+    return case
+
+
+def _check_idle_model(case: Case, used: set[str]) -> None:
+    """Refuse a coefficient of `[model]` that every field replaces, as changing it would change nothing."""
+    given = {name: value for name, value in case.model.table.items() if value is not None}
+    if not used.isdisjoint(INTERFACE):
+        given = {name: value for name, value in given.items() if name not in INTERFACE}
+    if getattr(case.model.mobility, "constant", None) == 1:
+        del given["mobility"]
+    for name, own in (("gamma", "kappa"), ("kappa", "kappa"), ("mobility", "mobility")):
+        if name in given and case.fields and all(getattr(field, own) for field in case.fields.values()):
+            raise InputError(f"model.{name} has no effect, since every field has its own fields.NAME.{own}")
 
 
 def mesh_settings(table: Mapping[str, Any]) -> MeshSettings:
     """The settings for a `[mesh]` table, with a path taken relative to the working directory."""
     values = checked_values("mesh", table)
+    if values.get("axisymmetric") and "x" in values.get("periodic", ()):
+        raise InputError('mesh.axisymmetric makes x the radius, so mesh.periodic cannot have "x"')
+    if values.get("refine", 0) > _MAX_REFINEMENTS:
+        raise InputError(f"mesh.refine must be at most {_MAX_REFINEMENTS}: each step makes four cells of one")
     if "file" in values:
         if values["file"].is_dir():
             raise InputError(f"mesh.file names {values['file']}, which is a directory")
@@ -59,29 +105,7 @@ def mesh_settings(table: Mapping[str, Any]) -> MeshSettings:
     return mesh
 
 
-def _initial_settings(table: Mapping[str, Any]) -> InitialSettings:
-    values = checked_values("initial", table)
-    if isinstance(values.get("u"), np.ndarray):
-        values["values"], values["u"] = values["u"], None
-    if path := values.get("file"):
-        values["u"] = None
-        for name, purpose in idle_initial_keys(path).items():
-            if name in values:
-                raise InputError(f"initial.{name} is for {purpose}, and not for {path.name}")
-    return InitialSettings(**values)
-
-
-def idle_initial_keys(path: Path) -> dict[str, str]:
-    """The keys of `[initial]` that mean nothing for a start from `path`, each with what it is for."""
-    idle = {}
-    if not path.is_dir():
-        idle["time"] = "the directory of an earlier result"
-    if path.is_dir() or path.suffix.lower() in _ARRAY_SUFFIXES:
-        idle["range"] = "an image"
-    return idle
-
-
-def _method_settings(table: Mapping[str, Any], model: Model) -> MethodSettings:
+def _method_settings(table: Mapping[str, Any]) -> MethodSettings:
     values = checked_values("method", table)
     method = MethodSettings(**values)
     if method.scheme != "paper":
@@ -92,15 +116,40 @@ def _method_settings(table: Mapping[str, Any], model: Model) -> MethodSettings:
         raise InputError('method.form is for method.scheme = "improved" only')
     if method.stabilisation[2] == 0:
         raise InputError("method.stabilisation needs a positive third weight, or the method is unstable")
+    return method
+
+
+def _check_paper(case: Case) -> None:
+    physics = case.physics  # which refuses settings that contradict each other
+    if case.method.scheme != "paper":
+        return
+    material, name = physics.materials[0], physics.fields[0].name
+    kappa, mobility = material.kappa[0, 0], material.mobility[0, 0]
+    conditions = [
+        f"walls.{wall}.{key}"
+        for wall, own in case.walls.items()
+        for key, value in vars(own).items()
+        if value and key != "where"
+    ]
     uncovered = {
-        f"model.free_energy other than {DOUBLE_WELL}": not is_double_well(model.free_energy),
-        "model.mobility that depends on u": "u" in model.mobility.variables,
-        "model.source that depends on u": "u" in model.source.variables,
-        "model.velocity": model.has_velocity,
+        "second field in [fields]": len(physics.fields) > 1,
+        f"fields.{name}.conserved = false": not physics.fields[0].conserved,
+        f"model.free_energy other than {DOUBLE_WELL}": not is_double_well(material.free_energy, name),
+        **{
+            f"{f.key} that depends on {', '.join(sorted(f.variables))}": f.variables
+            for f in (kappa, mobility)
+        },
+        **{
+            f"{s.key} that depends on {name}": s.variables.difference(SPACE_AND_TIME)
+            for s in material.sources.values()
+        },
+        "model.velocity": physics.velocity,
+        **dict.fromkeys([*conditions, *(f"regions.{region}" for region in case.regions)], True),
+        "mesh.axisymmetric": physics.axisymmetric,
+        "adapt.enabled": case.adapt.enabled,
     }
     if found := [what for what, present in uncovered.items() if present]:
         raise InputError(f'method.scheme = "paper" does not cover a {" or a ".join(found)}: use "improved"')
-    return method
 
 
 def _time_settings(table: Mapping[str, Any], method: MethodSettings) -> TimeSettings:

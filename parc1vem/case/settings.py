@@ -1,25 +1,24 @@
 """The settings of a run. Each key of the case file is declared here, with its default, check and help."""
 
 import inspect
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from parc1vem.arrays import Array
 from parc1vem.case import checks
 from parc1vem.case.checks import between, boolean, choice, existing_path, integer, list_of, point
-from parc1vem.case.keys import Key, described, described_table, key, keys_of
+from parc1vem.case.keys import Key, key, keys_of
 from parc1vem.case.schedule import saved_times
 from parc1vem.case.shapes import Circle as Circle
 from parc1vem.case.shapes import Shape, as_shape, as_shapes
 from parc1vem.model import Function, Model, as_function
 from parc1vem.model.conversion import as_number, as_positive
 from parc1vem.model.equation import DEFAULT_GAMMA
-from parc1vem.model.physics import Physics
 
 INTEGRATORS = ("euler", "bdf2", "esdirk4")
 DEFAULT_INTEGRATOR = "esdirk4"
+# The keys of [mesh] that say what a run does with a mesh, and not which mesh it is.
+RUN_MESH_KEYS = ("axisymmetric", "refine")
 
 
 @dataclass(frozen=True)
@@ -45,25 +44,80 @@ class MeshSettings:
     corner_angle: float = key(30.0, between(0, 180), "A boundary that turns by fewer degrees is a curve.")
     seed: int = key(0, integer(0), "Selects one of the unstructured meshes.")
     weld: bool = key(True, boolean, "Merges a file's coincident vertices. Switch it off to keep a slit.")
+    scale: float = key(1.0, as_positive, "Multiplies a file's coordinates.", needs="file")
+    without: tuple[str, ...] = key((), checks.group_names, "A file's cell groups to leave out.", needs="file")
+    axisymmetric: bool = key(
+        False, boolean, "The mesh is the section of a body of revolution, with radius x."
+    )
+    refine: int = key(0, integer(0), "Splits every cell this many times, once the mesh is on the ranks.")
+
+
+@dataclass(frozen=True)
+class AdaptSettings:
+    """The `[adapt]` table."""
+
+    enabled: bool = key(False, boolean, "Refines the mesh at interfaces. `[mesh]` is then the coarsest.")
+    h: float | None = key(
+        None,
+        as_positive,
+        "The size of the finest cells; from the interface's width if not given.",
+        needs="enabled",
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class InitialSettings:
-    """The `[initial]` table. Exactly one of `u`, `file` and `values` (an array given as `u`) is not None."""
+    """The `[initial]` table, or the start of one field.
+
+    Exactly one of `u`, `file` and `values` (an array given as `u`) is not None.
+
+    Attributes:
+        prefix: where its keys are in the case, "initial" or "fields.NAME.initial".
+    """
 
     u: Function | None = key(
         as_function("initial.u", 0, ()), checks.initial_state, "The starting state, in x and y."
     )
     file: Path | None = key(
-        None, existing_path, "An image, an array or an earlier result, in place of `u`.", excludes=("u",)
+        None, existing_path, "An image, a table or an earlier result, in place of `u`.", excludes=("u",)
     )
     values: Array | None = None
     range: tuple[float, float] | None = key(
         None, point, "The values of black and of white in an image.", needs="file"
     )
+    levels: tuple[float, float] | None = key(
+        None, checks.levels, "The pixel values that count as black and as white.", needs="file"
+    )
+    layout: str | None = key(
+        None,
+        choice("grid", "points", "vertices"),
+        "What a table holds, where its contents leave that open.",
+        needs="file",
+    )
+    columns: tuple[str | int, ...] | None = key(
+        None,
+        checks.columns(1, 3),
+        "The values' column, or those of x, y and the values: names, or numbers from 1.",
+        needs="file",
+    )
+    header: bool | None = key(
+        None, boolean, "Whether a table's first row of numbers labels its columns.", needs="file"
+    )
+    decimal: str | None = key(None, choice(".", ","), "A table's decimal mark.", needs="file")
+    scale: float | None = key(
+        None, as_positive, "Multiplies the coordinates of scattered points.", needs="file"
+    )
     time: float | None = key(None, between(0), "Which saved time of an earlier result.", needs="file")
     noise: float = key(0.0, between(0), "Adds random values, uniform in ±noise, at the vertices.")
     seed: int = key(0, integer(0), "Selects the noise.")
+    prefix: str = "initial"
+
+    @property
+    def origin(self) -> str:
+        """The key that gives the values, for messages."""
+        if self.file is not None:
+            return f"{self.prefix}.file"
+        return "initial.u" if self.prefix == "initial" else self.prefix
 
 
 @dataclass(frozen=True)
@@ -89,6 +143,7 @@ class TimeSettings:
     integrator: str = key(DEFAULT_INTEGRATOR, choice(*INTEGRATORS), "The discretisation in time.")
     max_step: float | None = key(None, as_positive, "The longest adaptive step.")
     max_steps: int | None = key(None, integer(1), "Stops with a checkpoint after this many steps.")
+    steady: float | None = key(None, as_positive, "Ends the run once no field changes faster than this.")
 
 
 @dataclass(frozen=True)
@@ -121,26 +176,23 @@ class OutputSettings:
         return saved_times(end, self.times, self.every, self.per_decade, self.first)
 
 
-def _model_key(name: str, help: str, check: checks.Check = lambda key, value: value) -> Key:
+def _model_key(name: str, help: str, check: checks.Check = checks.as_given) -> Key:
     """A key that is an argument of Model, which has its default and checks it."""
     return Key(inspect.signature(Model).parameters[name].default, check, help)
 
 
 _MODEL_KEYS = {
     "gamma": Key(DEFAULT_GAMMA, as_number, "The interface parameter γ."),
-    "kappa": Key(None, as_number, "κ = γ², in place of `gamma`.", excludes=("gamma",)),
-    "free_energy": _model_key("free_energy", "f, in u."),
-    "mobility": _model_key("mobility", "M: a positive number, or an expression in u."),
+    "kappa": Key(None, checks.rows, "κ = γ², in place of `gamma`; in x and y.", excludes=("gamma",)),
+    "free_energy": _model_key("free_energy", "f, in u, x, y and t."),
+    "mobility": _model_key("mobility", "M, in u, x, y and t.", checks.rows),
     "source": _model_key("source", "s, in x, y, t and u."),
-    "velocity": _model_key(
-        "velocity",
-        "w, in x, y and t: divergence-free, and tangent to the walls.",
-        lambda _, w: checks.items(w),
-    ),
+    "velocity": _model_key("velocity", "w, in x, y and t, or a file of its values.", checks.velocity),
 }
 
 TABLES: dict[str, dict[str, Key]] = {
     "mesh": keys_of(MeshSettings),
+    "adapt": keys_of(AdaptSettings),
     "model": _MODEL_KEYS,
     "initial": keys_of(InitialSettings),
     "method": keys_of(MethodSettings),
@@ -148,41 +200,3 @@ TABLES: dict[str, dict[str, Key]] = {
     "solver": keys_of(SolverSettings),
     "output": keys_of(OutputSettings),
 }
-
-
-@dataclass(frozen=True)
-class Case:
-    """Everything that defines a run. `load_case` makes one, and checks it.
-
-    Attributes:
-        built_in_keys: those, such as "mesh.n", whose values come from a built-in case and not from the user.
-    """
-
-    name: str = "case"
-    mesh: MeshSettings = MeshSettings()
-    model: Model = field(default_factory=Model)
-    initial: InitialSettings = InitialSettings()
-    method: MethodSettings = MethodSettings()
-    time: TimeSettings = TimeSettings()
-    solver: SolverSettings = SolverSettings()
-    output: OutputSettings = OutputSettings()
-    built_in_keys: frozenset[str] = field(default=frozenset(), compare=False)
-
-    @cached_property
-    def physics(self) -> Physics:
-        """The equation that the tables define together."""
-        return Physics.of(self.model)
-
-    def describe(self) -> dict[str, dict[str, Any]]:
-        """The tables of the case file, with the defaults filled in and without the keys that do not apply.
-
-        It is fit for JSON, and `load_case` takes it as overrides unless it stands for callables or arrays.
-        """
-        tables = {
-            name: self.model.describe() if name == "model" else described_table(getattr(self, name))
-            for name in TABLES
-        }
-        if self.initial.values is not None:
-            tables["initial"]["u"] = described(self.initial.values)
-        del tables["method"]["form" if self.method.scheme == "paper" else "stabilisation"]
-        return tables

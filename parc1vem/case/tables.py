@@ -4,75 +4,116 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from parc1vem.case.checks import did_you_mean, existing_path
+from parc1vem.case.checks import did_you_mean, existing_path, flow_table
 from parc1vem.case.keys import rivals
+from parc1vem.case.parts import NAMED_TABLES
 from parc1vem.case.settings import TABLES
 from parc1vem.errors import InputError
 from parc1vem.model.conversion import shown
+from parc1vem.model.spelling import meant
 
 Tables = dict[str, dict[str, Any]]
 
+KEYS = TABLES | NAMED_TABLES
+TABLE_NAMES = ("parameters", *KEYS)
+
 _SPELLINGS = {"stabilization": "stabilisation"}
 _SYNONYMS = {"dt": "step", "t_end": "end", "type": "kind", "epsilon": "gamma", "tol": "tolerance"}
+_SYNONYMS |= {"angle": "contact_angle", "theta": "contact_angle", "dirichlet": "value", "mu": "potential"}
+_SYNONYMS |= {"boundary": "walls", "boundaries": "walls", "params": "parameters", "constants": "parameters"}
 
 
 def known_tables(tables: Mapping[str, Any]) -> Tables:
     """A copy of `tables` with the keys in their usual spelling. An unknown table or key is refused."""
-    for name, table in tables.items():
-        if name not in TABLES:
+    result: Tables = {}
+    for written, table in tables.items():
+        name = str(written).lower()
+        if name not in TABLE_NAMES:
             is_table = isinstance(table, Mapping)
-            problem = f"[{name}] is not a table of a case" if is_table else f"{name} is outside any table"
-            hint = did_you_mean(str(name), TABLES) if is_table else _elsewhere(str(name))
-            raise InputError(problem + (hint or f"; the tables are {', '.join(TABLES)}"))
-    return {name: known_keys(name, table) for name, table in tables.items()}
+            problem = (
+                f"[{written}] is not a table of a case" if is_table else f"{written} is outside any table"
+            )
+            word = _SYNONYMS.get(name, name)
+            hint = did_you_mean(word, TABLE_NAMES) if is_table else _elsewhere(word)
+            raise InputError(problem + (hint or f"; the tables are {', '.join(TABLE_NAMES)}"))
+        if name in result:
+            raise InputError(f"[{name}] is given twice, in two spellings")
+        _check_is_table(name, table)
+        if name == "parameters":
+            result[name] = {str(key): value for key, value in table.items()}
+        elif name in NAMED_TABLES:
+            result[name] = {str(own): _named(name, str(own), keys) for own, keys in table.items()}
+        else:
+            result[name] = known_keys(name, table)
+    return result
 
 
-def known_keys(table_name: str, table: Any) -> dict[str, Any]:
-    """Like `known_tables`, for one table."""
-    keys = TABLES[table_name]
+def _check_is_table(place: str, table: Any) -> None:
     if not isinstance(table, Mapping):
-        raise InputError(f"{table_name} must be a table, [{table_name}], not {shown(table)}")
+        raise InputError(f"{place} must be a table, [{place}], not {shown(table)}")
+
+
+def _named(kind: str, name: str, table: Any) -> dict[str, Any] | None:
+    if table is None:
+        return None
+    if not name.strip():
+        raise InputError(f"[{kind}] has a table with an empty name")
+    if name.lower() in KEYS[kind] and not isinstance(table, Mapping):
+        raise InputError(f"{kind}.{name} lacks a name: write {kind}.NAME.{name}")
+    return known_keys(kind, table, f"{kind}.{name}")
+
+
+def known_keys(kind: str, table: Any, place: str | None = None) -> dict[str, Any]:
+    """Like `known_tables`, for one table of this `kind`. Messages call it `place`, if that is given."""
+    keys, place = KEYS[kind], place or kind
+    _check_is_table(place, table)
     result = {}
     for written, value in table.items():
-        name = _SPELLINGS.get(written, str(written))
+        name = _SPELLINGS.get(str(written).lower(), str(written).lower())
         if name not in keys:
-            meant = _SYNONYMS.get(name.lower(), name.lower())
-            exact = meant not in keys and any(meant in others for others in TABLES.values())
-            hint = "" if exact else did_you_mean(meant, keys).replace("mean ", f"mean {table_name}.")
-            hint = hint or _elsewhere(meant) or f"; [{table_name}] has {', '.join(keys)}"
-            raise InputError(f"{table_name}.{name[:80]} is not a key{hint}")
+            word = _SYNONYMS.get(name, name)
+            exact = word not in keys and any(word in others for others in KEYS.values())
+            hint = "" if exact else did_you_mean(word, keys).replace("mean ", f"mean {place}.")
+            hint = hint or _elsewhere(word) or f"; [{place}] has {', '.join(keys)}"
+            raise InputError(f"{place}.{str(written)[:80]} is not a key{hint}")
         if name in result:
-            raise InputError(f"{table_name}.{name} is given twice, in two spellings")
+            raise InputError(f"{place}.{name} is given twice, in two spellings")
         result[name] = value
     return result
 
 
-def _elsewhere(name: str) -> str:
-    """A question that suggests the keys of any table that `name` is or resembles."""
-    hint = did_you_mean(name, {key for keys in TABLES.values() for key in keys})
-    meant = [f"{table}.{key}" for table, keys in TABLES.items() for key in keys if hint.endswith(f" {key}?")]
-    return f"; did you mean {' or '.join(meant)}?" if meant else ""
+def _elsewhere(word: str) -> str:
+    """A question that suggests the keys of any table that `word` is, or is a slip for."""
+    key = meant(word, {key for keys in KEYS.values() for key in keys})
+    places = [f"{table}.{key}" for table, keys in TABLES.items() if key in keys]
+    places = places or [f"{table}.NAME.{key}" for table, keys in NAMED_TABLES.items() if key in keys]
+    return f"; did you mean {' or '.join(places)}?" if places else ""
 
 
-def anchored(table_name: str, table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """`table` with its paths taken relative to `folder`."""
-    keys = TABLES[table_name]
-    return {
-        name: existing_path(f"{table_name}.{name}", value, folder)
-        if keys[name].check is existing_path
-        else value
-        for name, value in table.items()
-    }
+def anchored(place: str, table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """`table` with its paths, and those of the tables within it, taken relative to `folder`."""
+    if place == "parameters":
+        return table
+    result = {}
+    for name, value in table.items():
+        key = f"{place}.{name}"
+        value = (flow_table(value) or value) if key == "model.velocity" else value
+        if isinstance(value, dict):
+            value = anchored(key, value, folder)
+        elif name.lower() == "file" and not place.startswith(("walls.", "regions.")):
+            value = existing_path(key, value, folder)
+        result[name] = value
+    return result
 
 
-def checked_values(table_name: str, table: Any) -> dict[str, Any]:
+def checked_values(kind: str, table: Any, place: str | None = None) -> dict[str, Any]:
     """The values given in one table, each in its own type. None stands for a key that is not given."""
-    keys = TABLES[table_name]
-    given = {name: value for name, value in known_keys(table_name, table).items() if value is not None}
+    keys, place = KEYS[kind], place or kind
+    given = {name: value for name, value in known_keys(kind, table, place).items() if value is not None}
     for name in given:
         for rival in rivals(keys, name):
             if rival in given:
-                raise InputError(f"{table_name}.{name} and {table_name}.{rival} exclude each other: give one")
+                raise InputError(f"{place}.{name} and {place}.{rival} exclude each other: give one")
         if (needed := keys[name].needs) and needed not in given:
-            raise InputError(f"{table_name}.{name} has no meaning without {table_name}.{needed}")
-    return {name: keys[name].check(f"{table_name}.{name}", value) for name, value in given.items()}
+            raise InputError(f"{place}.{name} has no meaning without {place}.{needed}")
+    return {name: keys[name].check(f"{place}.{name}", value) for name, value in given.items()}

@@ -9,7 +9,8 @@ from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.model.expression import Expression
 from parc1vem.model.function import Function
-from parc1vem.model.signature import binding, identity
+from parc1vem.model.scope import SPACE_AND_TIME, current_scope
+from parc1vem.model.signature import binding, identity, required_names
 from parc1vem.model.tracing import trace
 
 _DIFFERENCE_STEP = 6e-6  # the cube root of the machine epsilon
@@ -19,18 +20,22 @@ class CallableFunction(Function):
     """A user's callable. Its values always come from calling it; a trace only gives the derivatives.
 
     Attributes:
-        traced: The expression that it computes, if it takes u and could be traced.
+        traced: The expression that it computes, if it takes a field and could be traced.
         obstacle: Otherwise, what stopped the trace.
     """
 
-    def __init__(self, key: str, function: Callable[..., Any], variables: tuple[str, ...]) -> None:
-        self._function = function
-        self._positional, self._keywords = binding(key, function, variables)
+    def __init__(
+        self, key: str, function: Callable[..., Any], variables: tuple[str, ...], unnamed: tuple[str, ...]
+    ) -> None:
+        self._function, scope = function, current_scope()
+        self._parameters = {n: scope.parameters[n] for n in required_names(function) if n in scope.parameters}
+        scope.used.update(self._parameters)
+        self._positional, self._keywords = binding(key, function, variables, unnamed, self._parameters)
         super().__init__(key, frozenset(self._positional + self._keywords))
-        self._identity = identity(function)
+        self._identity = identity(function, self._parameters.values())
         self.traced: Expression | None = None
         self.obstacle = ""
-        if "u" in self.variables:
+        if self.variables.difference(SPACE_AND_TIME):
             try:
                 self.traced = self._verified(Expression(key, *trace(self._call, sorted(self.variables))))
             except Exception as error:  # a real fault comes up again, unchanged, when it is given numbers
@@ -38,12 +43,13 @@ class CallableFunction(Function):
 
     def _call(self, arguments: dict[str, Any]) -> Any:
         positional = (arguments[name] for name in self._positional)
-        return self._function(*positional, **{name: arguments[name] for name in self._keywords})
+        keywords = {name: arguments[name] for name in self._keywords}
+        return self._function(*positional, **keywords, **self._parameters)
 
     def _verified(self, traced: Expression) -> Expression:
         random = np.random.default_rng(0)
         scales = np.repeat([1, 1, -1, 3, -3, 100, 1e4], 16)
-        probes = {name: scales * random.random(len(scales)) for name in "xyu"}
+        probes = {name: scales * random.random(len(scales)) for name in sorted(self.variables - {"t"})}
         for t in (0.37, 2.9):
             expected, found = self(t=t, **probes), traced(t=t, **probes)
             noise = 1e-12 * np.median(np.nan_to_num(np.abs(expected), posinf=0))
@@ -108,11 +114,11 @@ class CentralDifference(Function):
 
 
 class WithDerivatives(Function):
-    """A function of u whose successive derivatives the user gave: `chain` is (f, df, ...)."""
+    """A function of the field `name` whose successive derivatives the user gave: `chain` is (f, df, ...)."""
 
-    def __init__(self, key: str, chain: tuple[Function, ...]) -> None:
-        super().__init__(key, frozenset("u"))
-        self._chain = chain
+    def __init__(self, key: str, name: str, chain: tuple[Function, ...]) -> None:
+        super().__init__(key, frozenset([name]).union(*(function.variables for function in chain)))
+        self._name, self._chain = name, chain
 
     @property
     def description(self) -> Any:
@@ -122,6 +128,6 @@ class WithDerivatives(Function):
         return self._chain[0](**arrays)
 
     def _differentiate(self, name: str) -> Function:
-        if name != "u":
-            return Expression.from_number(self.key, 0)
-        return WithDerivatives(self.key, self._chain[1:]) if len(self._chain) > 2 else self._chain[1]
+        if name != self._name:
+            return self._chain[0].derivative(name)
+        return WithDerivatives(self.key, name, self._chain[1:]) if len(self._chain) > 2 else self._chain[1]

@@ -52,10 +52,13 @@ def as_positive(key: str, value: Any) -> float:
     return number
 
 
-def as_function(key: str, value: FunctionLike, variables: tuple[str, ...]) -> Function:
+def as_function(
+    key: str, value: FunctionLike, variables: tuple[str, ...], unnamed: tuple[str, ...] | None = None
+) -> Function:
     """The Function for a number, the text of an expression, a NumPy callable or a Function.
 
-    It may use `variables`. If it cannot be used, the InputError names `key`.
+    It may use `variables`. A callable whose parameters have other names gets those of `unnamed`, by default
+    all, in order. If it cannot be used, the InputError names `key`.
     """
     if isinstance(value, Function):
         if extra := sorted(value.variables - set(variables)):
@@ -64,7 +67,7 @@ def as_function(key: str, value: FunctionLike, variables: tuple[str, ...]) -> Fu
     if isinstance(value, str):
         return Expression.from_text(key, value, variables)
     if callable(value):
-        return CallableFunction(key, value, variables)
+        return CallableFunction(key, value, variables, unnamed or variables)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         wanted = f"a number or an expression in {', '.join(variables)}"
         raise InputError(f"{key} must be {wanted}, not {shown(value)}")

@@ -8,17 +8,21 @@ from parc1vem.errors import InputError
 from parc1vem.model.derivative import differentiate
 from parc1vem.model.function import Function
 from parc1vem.model.graph import ExpressionError, Graph
-from parc1vem.model.parser import parse
+from parc1vem.model.parser import names_in, parse
 from parc1vem.model.printer import to_text
 from parc1vem.model.program import Program
+from parc1vem.model.scope import current_scope
 
 
 class Expression(Function):
     """The expression at `root` in `graph`, which its derivatives share."""
 
-    def __init__(self, key: str, graph: Graph, root: int, text: str | None = None) -> None:
+    def __init__(
+        self, key: str, graph: Graph, root: int, text: str | None = None, has_parameters: bool = False
+    ) -> None:
         super().__init__(key, graph.variables[root], graph.value(root))
         self.graph, self.root, self._text = graph, root, text
+        self._has_parameters = has_parameters
 
     @classmethod
     def from_number(cls, key: str, value: float) -> "Expression":
@@ -28,13 +32,17 @@ class Expression(Function):
 
     @classmethod
     def from_text(cls, key: str, text: str, variables: tuple[str, ...]) -> "Expression":
-        """The expression `text`, which may use `variables`."""
-        graph = Graph()
+        """The expression `text`, which may use `variables` and the parameters in scope."""
+        graph, scope = Graph(), current_scope()
+        names = {name: graph.variable(name) for name in variables}
+        names |= {name: graph.number(value) for name, value in scope.parameters.items()}
         try:
-            root = parse(text, graph, {name: graph.variable(name) for name in variables})
+            root = parse(text, graph, names)
         except ExpressionError as error:
             raise InputError(f"{key} {error}") from None
-        return cls(key, graph, root, text)
+        used = scope.parameters.keys() & names_in(text)
+        scope.used.update(used)
+        return cls(key, graph, root, text, bool(used))
 
     @property
     def text(self) -> str | None:
@@ -43,7 +51,7 @@ class Expression(Function):
 
     @property
     def description(self) -> Any:
-        if self.constant is not None:
+        if self.constant is not None and not self._has_parameters:
             return self.constant
         return self.text or f"<a long expression from {self.key}>"
 

@@ -11,7 +11,7 @@ from parc1vem.arrays import Array
 
 
 class Function(ABC):
-    """A real function of some of x, y, t and u, evaluated elementwise.
+    """A real function of some of x, y, t, the fields and their potentials, evaluated elementwise.
 
     Attributes:
         key: The setting that it came from, such as "model.mobility", for messages.
@@ -25,7 +25,7 @@ class Function(ABC):
         self.constant = constant
         self._derivatives: dict[str, Function] = {}
 
-    def __call__(self, **arrays: ArrayLike) -> Array:
+    def __call__(self, /, **arrays: ArrayLike) -> Array:
         """The values, as a new float64 array in the broadcast shape of all the arguments, used or not.
 
         Outside the function's domain they are NaN or infinite, without a warning.

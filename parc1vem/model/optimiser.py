@@ -1,21 +1,24 @@
 """Rewrites an expression into the one that takes the fewest passes over its arrays."""
 
 from parc1vem.model.graph import MAX_NODES, Graph, Node
-from parc1vem.model.polynomial import accurate_expansions, polynomials
+from parc1vem.model.polynomial import Coefficients, accurate_expansions, polynomials
+from parc1vem.model.scope import SPACE_AND_TIME
 
 _MAX_MULTIPLIED_POWER = 16
 _MAX_HORNER_NODES = 1000
 
 
 def optimise(graph: Graph, root: int, keep_products: bool) -> tuple[Graph, int]:
-    """A new graph and root, with integer powers as products and polynomials in u in Horner's form.
+    """A new graph and root, with integer powers as products and polynomials in one field in Horner's form.
 
     With `keep_products`, a polynomial that is a product is not expanded, so that round-off cannot change
     its sign: a mobility written as a square is never negative.
     """
     indices = graph.needed_by(root)
-    worth_a_search = "u" in graph.variables[root] and len(indices) <= _MAX_HORNER_NODES
-    found = polynomials(graph, indices, "u") if worth_a_search else {}
+    found: dict[int, Coefficients] = {}
+    if len(indices) <= _MAX_HORNER_NODES:
+        for name in graph.variables[root].difference(SPACE_AND_TIME):
+            found |= polynomials(graph, indices, name)
     # Expanding keeps the absolute accuracy only, so it is for terms of the result, and not for the argument
     # of a logarithm or a divisor such as u * (1 - u).
     terms, inside = {root}, set[int]()
@@ -36,7 +39,8 @@ def optimise(graph: Graph, root: int, keep_products: bool) -> tuple[Graph, int]:
             new[index] = fast.insert(Node(operation, tuple(new[a] for a in arguments), value))
         expandable = operation in ("add", "subtract") or (arguments and not keep_products)
         if expandable and index in found and index in terms and index not in inside:
-            forms = [_horner(fast, *expansion) for expansion in accurate_expansions(found[index])]
+            (name,) = graph.variables[index]
+            forms = [_horner(fast, name, *expansion) for expansion in accurate_expansions(found[index])]
             new[index] = min([new[index], *forms], key=lambda form: _passes(fast, form))
     return fast, new[root]
 
@@ -59,8 +63,8 @@ def _power(graph: Graph, base: int, exponent: int) -> int:
     return result if n > 0 else graph.apply("divide", graph.number(1), result)
 
 
-def _horner(graph: Graph, centre: float, coefficients: list[float]) -> int:
-    shifted = graph.apply("subtract", graph.variable("u"), graph.number(centre))
+def _horner(graph: Graph, name: str, centre: float, coefficients: list[float]) -> int:
+    shifted = graph.apply("subtract", graph.variable(name), graph.number(centre))
     result = graph.number(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         result = graph.apply("add", graph.apply("multiply", result, shifted), graph.number(coefficient))

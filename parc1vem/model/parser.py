@@ -1,6 +1,5 @@
 """From the text of an expression to its graph, by precedence climbing. Nothing is ever executed."""
 
-import difflib
 import math
 import re
 from collections.abc import Mapping
@@ -20,6 +19,7 @@ from parc1vem.model.operations import (
     POWER,
     UNARY,
 )
+from parc1vem.model.spelling import meant
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 100
@@ -36,6 +36,16 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _FUNCTIONS = sorted({*OPERATIONS, *ALIASES, *(name for name, _ in DEFINITIONS)} - INTERNAL)
+# The names that no field or parameter can have.
+RESERVED = frozenset({*_FUNCTIONS, *INTERNAL, *OPERATORS, "not", "number", "pi"})
+_NOISE = "for a random start, set initial.noise"
+_MISSING = {
+    **dict.fromkeys(("rand", "randn", "random", "noise", "uniform", "normal"), _NOISE),
+    "coth": "write 1 / tanh(x)",
+    "sech": "write 1 / cosh(x)",
+    "erfc": "write 1 - erf(x)",
+    "sinc": "write sin(x) / x",
+}
 _NOT_CODE = "an expression is arithmetic, not Python code"
 _HINTS = {
     ".": f"{_NOT_CODE}, so write sin(x) for np.sin(x)",
@@ -63,8 +73,18 @@ def parse(text: str, graph: Graph, names: Mapping[str, int], finite: bool = True
     """
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"is too long: {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+    return _Parser(_plain(text), graph, names, finite).whole()
+
+
+def names_in(text: str) -> set[str]:
+    """The names that an expression uses."""
+    return {match[0] for match in _TOKEN.finditer(_plain(text)) if match.lastgroup == "name"}
+
+
+def _plain(text: str) -> str:
+    """`text` with its typeset signs and exponents as a keyboard has them."""
     text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(_SUPERSCRIPTS), text)
-    return _Parser(text.translate(_TYPESET), graph, names, finite).whole()
+    return text.translate(_TYPESET)
 
 
 def call(graph: Graph, name: str, arguments: list[int]) -> int:
@@ -86,8 +106,8 @@ def call(graph: Graph, name: str, arguments: list[int]) -> int:
 
 
 def _suggestion(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name[:40].lower(), known, n=1)
-    return f"did you mean {close[0]}?" if close else ""
+    close = meant(name, known)
+    return _MISSING.get(name, f"did you mean {close}?" if close else "")
 
 
 class _Parser:
@@ -166,7 +186,8 @@ class _Parser:
         if not self.accept("("):
             if name in _FUNCTIONS:
                 self.fail(f"uses {name} without an argument", token, f"write {name}(...)")
-            allowed = f"it may use {', '.join([*self.names, 'pi'])} and e"
+            *others, last = dict.fromkeys([*self.names, *CONSTANTS])
+            allowed = f"it may use {', '.join(others)} and {last}"
             close = _suggestion(name, [*self.names, *CONSTANTS])
             self.fail(f"uses the unknown name {name[:40]}", token, f"{allowed}; {close}".rstrip("; "))
         if name not in _FUNCTIONS:

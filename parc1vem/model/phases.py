@@ -37,7 +37,7 @@ class Landscape:
 
     def __call__(self, u: Array, order: int = 0) -> Array:
         """f, f′ or f″ at `u`."""
-        others = dict.fromkeys(self._derivatives[0].variables, 0.0)
+        others = dict.fromkeys(self._derivatives[0].variables, np.zeros(()))
         return self._derivatives[order](**{**others, self._name: u})
 
     @cached_property

@@ -6,23 +6,13 @@ Fields are referred to by their position in `Physics.fields`. A coefficient that
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from parc1vem.model.coefficients import Matrix as Matrix
 from parc1vem.model.continuation import Clipped, continued_energy
-from parc1vem.model.equation import Model
-from parc1vem.model.expression import Expression
 from parc1vem.model.function import Function
 from parc1vem.model.phases import Interval, Landscape
+from parc1vem.model.scope import Field as Field
 
-Matrix = Mapping[tuple[int, int], Function]
 ByField = Mapping[int, Function]
-
-
-@dataclass(frozen=True)
-class Field:
-    """An unknown function. Its `name` and that of its `potential` are variables of the coefficients."""
-
-    name: str
-    potential: str
-    conserved: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +85,6 @@ class Physics:
     walls: tuple[Wall, ...] = ()
     velocity: tuple[Function, Function] | None = None
     axisymmetric: bool = False
-
-    @classmethod
-    def of(cls, model: Model) -> "Physics":
-        """The equation of a model alone."""
-        kappa = Expression.from_number("model.kappa", model.kappa)
-        sources = {0: model.source} if model.has_source else {}
-        energy, mobility = model.free_energy, {(0, 0): model.mobility}
-        material = Material("", None, energy, {(0, 0): kappa}, mobility, sources, Landscape(energy, "u"))
-        return cls((Field("u", "mu"),), (material,), (), model.velocity if model.has_velocity else None)
 
     def continued(self, ranges: Mapping[str, Interval]) -> "Physics":
         """The same equation with coefficients that are defined for all values of the fields.

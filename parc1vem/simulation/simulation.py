@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case, load_case
+from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
 from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh, cell_areas
@@ -42,9 +43,10 @@ class Simulation:
 
     Args:
         case: a TOML file or the name of a built-in case; by default, the defaults of the case file.
-        mesh, model, initial, method, time, solver, output: keys of the case file's table of that name, which
-            override those of `case`. A NumPy callable may stand for any expression, and an array for
-            `initial["u"]`. `mesh` may be a `Mesh`, of which only rank 0's counts, and `model` a `Model`.
+        mesh, model, initial, method, time, solver, output, parameters, fields, regions, walls, adapt: the
+            case file's table of that name, whose keys override those of `case`. A NumPy callable may stand
+            for any expression, and an array for a start. `model` may be a `Model`, and `mesh` a `Mesh`, of
+            which only rank 0's counts; or `{"object": mesh, "axisymmetric": True}`, for that key or `refine`.
         directory: where to write results and checkpoints; by default nothing is written.
         resume: continue from the checkpoint in `directory`, if there is one.
         overwrite: replace any results in `directory`. Like `resume`, it closes an earlier simulation of
@@ -67,6 +69,11 @@ class Simulation:
         time: Table | None = None,
         solver: Table | None = None,
         output: Table | None = None,
+        parameters: Table | None = None,
+        fields: Table | None = None,
+        regions: Table | None = None,
+        walls: Table | None = None,
+        adapt: Table | None = None,
         directory: str | os.PathLike[str] | None = None,
         resume: bool = False,
         overwrite: bool = False,
@@ -86,9 +93,10 @@ class Simulation:
         if resume and (overwrite or directory is None):
             raise InputError("resume needs a directory, and excludes overwrite.")
         mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"
-        given = mesh if isinstance(mesh, Mesh) else None
-        tables = {"mesh": None if given else mesh, "model": model, "initial": initial, "method": method}
-        tables |= {"time": time, "solver": solver, "output": output}
+        given, keys = on_all(comm, lambda: _mesh_and_keys(mesh))
+        tables = {"mesh": keys, "model": model, "initial": initial, "method": method, "time": time}
+        tables |= {"solver": solver, "output": output, "parameters": parameters, "fields": fields}
+        tables |= {"regions": regions, "walls": walls, "adapt": adapt}
         loaded = on_all(comm, lambda: _checked_case(case, tables, given))
 
         directory = None if directory is None else os.path.expanduser(directory)
@@ -261,6 +269,18 @@ class Simulation:
         return samples.reshape(*places.shape[:-1], 3)
 
 
+def _mesh_and_keys(mesh: Mesh | Table | None) -> tuple[Mesh | None, Table | None]:
+    if isinstance(mesh, Mesh):
+        return mesh, None
+    if not isinstance(mesh, Mapping) or "object" not in mesh:
+        return None, mesh
+    if not isinstance(mesh["object"], Mesh | None) or not mesh.keys() <= {"object", *RUN_MESH_KEYS}:
+        raise InputError(
+            f'mesh["object"] must be a Mesh, with no keys beside it but {" and ".join(RUN_MESH_KEYS)}.'
+        )
+    return mesh["object"], {key: mesh[key] for key in RUN_MESH_KEYS if key in mesh}
+
+
 def _checked_case(source: object, tables: Mapping[str, Any], mesh: Mesh | None) -> Case:
     if not isinstance(source, str | os.PathLike | None):
         raise InputError(
@@ -270,7 +290,10 @@ def _checked_case(source: object, tables: Mapping[str, Any], mesh: Mesh | None) 
     if mesh and not (cell_areas(mesh) > 0).all():
         raise InputError("mesh has clockwise or empty cells. Build it with make_mesh, which checks it.")
     overrides = {name: table for name, table in tables.items() if table is not None}
-    return load_case(None if source is None else os.fspath(source), overrides)
+    case = load_case(None if source is None else os.fspath(source), overrides)
+    if mesh and case.mesh.axisymmetric and "x" in mesh.periodic:
+        raise InputError("mesh.axisymmetric makes x the radius, so the mesh cannot be periodic in x.")
+    return case
 
 
 def _checked_points(points: ArrayLike) -> Array:

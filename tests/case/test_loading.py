@@ -188,6 +188,8 @@ def test_the_paper_scheme_steps_as_the_paper_does():
         ("[mesh]\nkind = “quad”", "line 2.*straight quotes"),
         ("[mesh]\nkind = quad", "line 2.*need quotes"),
         ("[time]\nend = 0,5", "line 2.*decimal mark"),
+        ("[model]\nmobility = 1/3", "line 2.*needs quotes"),
+        ("[Mesh]\nN = 1\nn = 2", "mesh.n is given twice"),
         ("[time]\nend = 1\nend = 2", "line 3.*twice"),
         ("", "no settings"),
         (b"\x89HDF\0\0\0\1", "binary"),

@@ -8,7 +8,7 @@ import pytest
 
 from parc1vem.case import INTEGRATORS, load_case
 from parc1vem.case.keys import described
-from parc1vem.case.settings import TABLES
+from parc1vem.case.tables import KEYS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding="utf-8")
 
@@ -16,14 +16,16 @@ PAGE = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding=
 def test_it_lists_exactly_the_keys_with_their_defaults_and_help():
     documented = {
         table: [tuple(cell.strip() for cell in row) for row in re.findall(r"\| `(\w+)` \|(.*)\|(.*)\|", text)]
-        for table, text in re.findall(r"^## `\[(\w+)\]`(.*?)(?=^## )", PAGE, re.MULTILINE | re.DOTALL)
+        for table, text in re.findall(
+            r"^## `\[(?!parameters)(\w+)(?:\.NAME)?\]`(.*?)(?=^## )", PAGE, re.MULTILINE | re.DOTALL
+        )
     }
     assert documented == {
         table: [
             (name, "" if key.default is None else f"`{json.dumps(described(key.default))}`", key.help)
             for name, key in keys.items()
         ]
-        for table, keys in TABLES.items()
+        for table, keys in KEYS.items()
     }
 
 

@@ -22,6 +22,13 @@ def test_defaults():
     assert (model.mobility.constant, model.has_source, model.has_velocity) == (1, False, False)
 
 
+def test_a_model_cannot_be_changed():
+    model = Model()
+    with pytest.raises(AttributeError, match="model.kappa cannot be assigned"):
+        model.kappa = 2
+    assert model.kappa == pytest.approx(1e-4)
+
+
 def test_description_builds_the_same_model():
     model = Model(kappa=2, mobility=lambda u: u * (1 - u), source="-u", velocity=("y", 0))
     again = Model(**json.loads(json.dumps(model.describe())))
@@ -39,9 +46,10 @@ def test_description_builds_the_same_model():
         ({"kappa": math.inf}, "model.kappa"),
         ({"mobility": "1 - 2"}, "model.mobility must be positive"),
         ({"mobility": 0}, "model.mobility must be positive"),
-        ({"mobility": "x"}, "model.mobility uses the unknown name x"),
-        ({"mobility": as_function("f", "x", ("x",))}, "model.mobility may use u, but uses x"),
-        ({"mobility": lambda t: 1 + t}, "model.mobility is a callable of"),
+        ({"mobility": "mu"}, "model.mobility uses the unknown name mu"),
+        ({"kappa": as_function("f", "t", ("t",))}, "model.kappa may use x, y, but uses t"),
+        ({"kappa": lambda t: 1 + t}, "model.kappa is a callable of"),
+        ({"free_energy": lambda x: x**4}, "model.free_energy does not take u"),
         ({"source": lambda c: -c}, "name its parameters"),
         ({"source": lambda x, y, c: -c}, "name its parameters"),
         ({"source": np.sin}, "name its parameters"),

@@ -40,6 +40,7 @@ def clipped_blend(u):
         ("(u - 1e-9)^2 * (u - 3e-9)^2", (1e-9, 3e-9)),
         ("(1 - u^2)^2 * (2 + tanh(u))", (-1, 1)),
         ("(1 - u^2)^2 * (0.1 + u^2)", (-1, 1)),
+        ("(1 - u^2)^2 / 4 + 0.3 * y * u", (-1, 1)),
         *((f"{ENTROPY} + {chi}*u*(1-u)", binodal(chi)) for chi in (2.001, 3, 10, 14, 25)),
         (f"5.7e7 * ({ENTROPY} + 4.5*u*(1-u))".replace("u", "(u/22900)"), 22900 * binodal(4.5)),
         (lambda u: u * np.log(u) + (1 - u) * np.log1p(-u) + 6 * u * (1 - u), binodal(6)),
@@ -78,6 +79,7 @@ def test_an_energy_without_ends_is_left_alone(energy):
     ("energy", "start", "bound"),
     [
         (f"{ENTROPY} + 6*u*(1-u)", (0.3, 0.4), binodal(6)[0] / 10),
+        (f"{ENTROPY} + 6*u*(1-u) + u*y", (0, 1), binodal(6)[0] / 10),
         (f"{ENTROPY} + 3*u*(1-u)", (1e-3, 0.4), 1e-4),
         (ENTROPY, (0.3, 0.4), 1e-6),
         ("sqrt(u) + sqrt(1 - u)", (0.3, 0.4), 1e-6),

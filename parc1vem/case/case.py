@@ -1,0 +1,102 @@
+"""Everything that defines a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from parc1vem.case.equation import build_physics
+from parc1vem.case.keys import described, described_table
+from parc1vem.case.parts import NAMED_TABLES, FieldSettings, RegionSettings, WallSettings
+from parc1vem.case.settings import (
+    TABLES,
+    AdaptSettings,
+    InitialSettings,
+    MeshSettings,
+    MethodSettings,
+    OutputSettings,
+    SolverSettings,
+    TimeSettings,
+)
+from parc1vem.model import Model
+from parc1vem.model.physics import Physics
+from parc1vem.model.scope import PLAIN_FIELDS, Field
+
+
+@dataclass(frozen=True)
+class Case:
+    """The checked tables of a case. `load_case` makes one.
+
+    Attributes:
+        starts: that of each of the fields of `physics`, from `[initial]` and their own tables.
+        unused: the parameters to which nothing refers.
+        built_in_keys: those, such as "mesh.n", whose values come from a built-in case and not from the user.
+        settled: tables of an earlier run that only its start needed, as it described them. Their files and
+            arrays need not exist any more.
+    """
+
+    name: str = "case"
+    mesh: MeshSettings = MeshSettings()
+    model: Model = field(default_factory=Model)
+    initial: InitialSettings = InitialSettings()
+    method: MethodSettings = MethodSettings()
+    time: TimeSettings = TimeSettings()
+    solver: SolverSettings = SolverSettings()
+    output: OutputSettings = OutputSettings()
+    adapt: AdaptSettings = AdaptSettings()
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    fields: Mapping[str, FieldSettings] = field(default_factory=dict)
+    regions: Mapping[str, RegionSettings] = field(default_factory=dict)
+    walls: Mapping[str, WallSettings] = field(default_factory=dict)
+    starts: tuple[InitialSettings, ...] = (InitialSettings(),)
+    unused: frozenset[str] = field(default=frozenset(), compare=False)
+    built_in_keys: frozenset[str] = field(default=frozenset(), compare=False)
+    settled: Mapping[str, dict[str, Any]] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def physics(self) -> Physics:
+        """The equation that the tables define together."""
+        fields = tuple(Field(name, f"mu_{name}", own.conserved) for name, own in self.fields.items())
+        return build_physics(
+            fields or PLAIN_FIELDS, self.model, self.fields, self.regions, self.walls, self.mesh.axisymmetric
+        )
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """The tables of the case file, with the defaults filled in and without the keys that do not apply.
+
+        It is fit for JSON, and `load_case` takes it unless it stands for callables or arrays. Functions keep
+        the names of the parameters, and other keys have their numbers.
+        """
+        tables: dict[str, dict[str, Any]] = {"parameters": dict(self.parameters)}
+        for name in TABLES:
+            tables[name] = self.model.describe() if name == "model" else described_table(getattr(self, name))
+        for kind in NAMED_TABLES:
+            tables[kind] = {name: described_table(own) for name, own in getattr(self, kind).items()}
+        tables["initial"] = _described_start(self.initial)
+        del tables["method"]["form" if self.method.scheme == "paper" else "stabilisation"]
+        for table, start in zip(tables["fields"].values(), self.starts, strict=False):
+            if "initial" in table:
+                own = _described_start(start)
+                kept = {
+                    name: own[name]
+                    for name in own
+                    if name not in ("noise", "seed") or name in _keys(table["initial"])
+                }
+                table["initial"] = kept["u"] if list(kept) == ["u"] else kept
+            if "initial" in table or len(self.fields) > 1:
+                tables["initial"].pop("u", None)
+        if (
+            self.fields
+            and self.model.table["gamma"] is None
+            and all(own.kappa for own in self.fields.values())
+        ):
+            tables["model"].pop("gamma", None)
+        return {name: table for name, table in tables.items() if table} | dict(self.settled)
+
+
+def _keys(value: Any) -> set[str]:
+    return {str(name).lower() for name in value} if isinstance(value, Mapping) else set()
+
+
+def _described_start(start: InitialSettings) -> dict[str, Any]:
+    return described_table(start) | ({} if start.values is None else {"u": described(start.values)})

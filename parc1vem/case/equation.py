@@ -1,0 +1,156 @@
+"""Joins `[model]`, `[fields]`, `[regions]` and `[walls]` into one equation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from parc1vem.case.parts import FieldSettings, PerField, RegionSettings, WallSettings
+from parc1vem.errors import InputError
+from parc1vem.model import Function, Model
+from parc1vem.model.coefficients import Matrix, Rows, check_positive
+from parc1vem.model.expression import Expression
+from parc1vem.model.phases import Landscape
+from parc1vem.model.physics import Material, Physics, Wall
+from parc1vem.model.scope import Field
+from parc1vem.model.wetting import Wetting, WettingCurve
+
+Fields = tuple[Field, ...]
+
+
+def build_physics(
+    fields: Fields,
+    model: Model,
+    own: Mapping[str, FieldSettings],
+    regions: Mapping[str, RegionSettings],
+    walls: Mapping[str, WallSettings],
+    axisymmetric: bool,
+) -> Physics:
+    """The equation, with `own` being the fields' own settings. Those that contradict others are refused."""
+    base = _base(fields, model, own)
+    materials = (base, *(_region(fields, base, name, region) for name, region in regions.items()))
+    built = tuple(_wall(fields, materials, name, wall) for name, wall in walls.items())
+    for wall in built:
+        if wall.inflow is not None and not model.has_velocity:
+            raise InputError(f"walls.{wall.name}.inflow has no meaning without model.velocity")
+    return Physics(fields, materials, built, model.velocity if model.has_velocity else None, axisymmetric)
+
+
+def _base(fields: Fields, model: Model, own: Mapping[str, FieldSettings]) -> Material:
+    def given(name: str) -> dict[str, Function]:
+        return {field: value for field, table in own.items() if (value := getattr(table, name)) is not None}
+
+    matrices = {}
+    for name in ("kappa", "mobility"):
+        key, value = f"model.{name}", getattr(model, name)
+        if isinstance(value, tuple):
+            for field in (fields[i].name for i in _rows_of(name, fields)):
+                if field in given(name):
+                    raise InputError(f"fields.{field}.{name} and the matrix {key} exclude each other")
+            one = Expression.from_number(key, 1)
+            common = _changed(name, key, {(i, i): one for i in range(len(fields))}, value, fields)
+        else:
+            function = value if isinstance(value, Function) else Expression.from_number(key, value)
+            common = {(i, i): function for i in range(len(fields))}
+        matrices[name] = _changed(name, key, common, given(name), fields)
+    sources = _by_position(given("source"), fields)
+    if model.has_source:
+        if len(fields) > 1 or sources:
+            raise InputError("model.source is for one field without its own: give it as fields.NAME.source")
+        sources = {0: model.source}
+    energy = model.free_energy
+    kappa, mobility = matrices.values()
+    return Material("", None, energy, kappa, mobility, _nonzero(sources), _landscape(energy, fields))
+
+
+def _region(fields: Fields, base: Material, name: str, region: RegionSettings) -> Material:
+    material = replace(
+        base,
+        name=name,
+        where=region.where,
+        kappa=_changed("kappa", f"regions.{name}.kappa", base.kappa, region.kappa, fields),
+        mobility=_changed("mobility", f"regions.{name}.mobility", base.mobility, region.mobility, fields),
+        sources=_nonzero({**base.sources, **_by_position(region.source, fields)}),
+    )
+    if (energy := region.free_energy) is None:
+        return material
+    return replace(material, free_energy=energy, landscape=_landscape(energy, fields))
+
+
+def _landscape(energy: Function, fields: Fields) -> Landscape | None:
+    return Landscape(energy, fields[0].name) if len(fields) == 1 else None
+
+
+def _rows_of(name: str, fields: Fields) -> list[int]:
+    """The positions of the fields that the matrix of "kappa" or "mobility" is over."""
+    return [i for i, field in enumerate(fields) if field.conserved or name == "kappa"]
+
+
+def _changed(name: str, key: str, matrix: Matrix, value: PerField | Rows | None, fields: Fields) -> Matrix:
+    """`matrix` with the entries that `value` gives."""
+    if isinstance(value, tuple):
+        over = list(enumerate(_rows_of(name, fields)))
+        entries = {(i, j): value[min(a, b)][max(a, b)] for a, i in over for b, j in over}
+    else:
+        entries = {(i, i): entry for i, entry in _by_position(value, fields).items()}
+    changed = _nonzero({**matrix, **entries})
+    if len(changed) > len(fields):
+        varying = {i for place, entry in changed.items() if entry.variables for i in place}
+        constant = {place: entry for place, entry in changed.items() if varying.isdisjoint(place)}
+        constant |= {(i, i): Expression.from_number(key, 1) for i in varying}
+        check_positive(key, constant, len(fields), strictly=name == "kappa")
+    return changed
+
+
+def _by_position(value: PerField | None, fields: Fields, conserved: bool = False) -> dict[int, Function]:
+    if isinstance(value, Function):
+        return {next(i for i, field in enumerate(fields) if field.conserved or not conserved): value}
+    return {i: value[field.name] for i, field in enumerate(fields) if value and field.name in value}
+
+
+def _nonzero(functions: Mapping[Any, Function]) -> dict[Any, Function]:
+    return {place: function for place, function in functions.items() if function.constant != 0}
+
+
+def _wall(fields: Fields, materials: tuple[Material, ...], name: str, settings: WallSettings) -> Wall:
+    key = f"walls.{name}"
+    fluxes, potentials = (_by_position(value, fields, True) for value in (settings.flux, settings.potential))
+    values, energy = _by_position(settings.value, fields), settings.energy
+    for i in fluxes.keys() & potentials.keys():
+        raise InputError(
+            f"{key}.flux and {key}.potential exclude each other: what enters follows from holding "
+            f"{fields[i].potential}"
+        )
+    held = {fields[i].name for i in values}
+    if energy and (moved := energy.variables & {field.name for field in fields}) and moved <= held:
+        raise InputError(
+            f"{key}.energy and {key}.value exclude each other: the energy cannot move a field that is held"
+        )
+    inflow = None
+    if settings.inflow is not None and settings.inflow is not False:
+        inflow = {} if settings.inflow is True else _by_position(settings.inflow, fields)
+    if angle := settings.contact_angle:
+        energy = _wetting(angle, fields, materials)
+    return Wall(name, settings.where, energy, _nonzero(fluxes), values, potentials, inflow)
+
+
+def _wetting(angle: Function, fields: Fields, materials: tuple[Material, ...]) -> Function | None:
+    remedy = f"give {angle.key.removesuffix('contact_angle')}energy instead"
+    base = materials[0]
+    if base.landscape is None:
+        raise InputError(f"{angle.key} is for one field: with several, {remedy}")
+    if not base.landscape.is_uniform:
+        raise InputError(
+            f"{angle.key} needs phases that are the same everywhere and always, but those of "
+            f"{base.free_energy.key} may change with x, y or t: {remedy}"
+        )
+    if base.phases is None:
+        raise InputError(
+            f"{angle.key} needs just two phases, with a common tangent, which {base.free_energy.key} does "
+            f"not have: {remedy}"
+        )
+    for material in materials:
+        if material.free_energy is not base.free_energy or material.kappa != base.kappa:
+            raise InputError(f"{angle.key} needs one f and one κ, unlike regions.{material.name}: {remedy}")
+    if angle.constant == 90:
+        return None
+    return Wetting(angle, base.kappa[0, 0], WettingCurve(base.landscape), fields[0].name)
