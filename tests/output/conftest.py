@@ -1,5 +1,8 @@
 """Small meshes and runs for the tests of the output layer."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -136,6 +139,18 @@ def sample():
 def finished(sample, tmp_path):
     """The directory of a sample run with five history rows and three snapshots."""
     return sample.run(tmp_path / "run")
+
+
+@pytest.fixture
+def mixed_formats(tmp_path):
+    """The directory of a run in format 2, to which this version has added a third snapshot."""
+    directory = shutil.copytree(Path(__file__).parents[1] / "cluster/format-2/results", tmp_path / "mixed")
+    writer = RunWriter(directory, "resume")
+    writer.rewind()
+    (rows,) = writer.checkpoint.state(0)
+    writer.save_snapshot(0.006, 6, {"u": [rows], "mu": [2 * rows]})
+    writer.close()
+    return directory
 
 
 @pytest.fixture

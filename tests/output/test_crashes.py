@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 from parc1vem.errors import InputError, OutputError
+from parc1vem.mesh.polygons import same_geometry
 from parc1vem.output.result import load
 from parc1vem.output.writer import RunWriter
 
@@ -58,8 +60,8 @@ def restore(directory, files):
     return directory
 
 
-def test_a_kill_at_any_step_of_a_run(sample, tmp_path, moments, contents):
-    run = tmp_path / "run"
+def test_a_kill_at_any_step_of_a_run(either, tmp_path, moments, contents):
+    sample, run = either, tmp_path / "run"
     wrecks = moments(run, lambda: sample.run(run, last=2))
     assert len(wrecks) > 30
     saved = 0
@@ -70,7 +72,10 @@ def test_a_kill_at_any_step_of_a_run(sample, tmp_path, moments, contents):
             assert len(result.times) >= saved
             saved = len(result.times)
             for index in range(saved):
-                assert np.array_equal(result.u(index), sample.state(2 * index)[:, 0])
+                assert np.array_equal(result.field(sample.names[0], index), sample.state(2 * index)[:, 0])
+                assert same_geometry(result.mesh_at(index), sample.mesh_at(2 * index))
+            index = files.get("solution.xdmf", b"").decode()
+            assert set(re.findall(r">(\S+):/", index)) <= files.keys()
         assert contents(sample.run(wreck, "resume", last=2)) == contents(run)
 
 
@@ -81,7 +86,8 @@ def test_a_kill_at_any_step_of_a_rewind(sample, tmp_path, moments, contents):
         assert contents(sample.run(restore(tmp_path / str(number), files), "resume", last=2)) == contents(run)
 
 
-def test_a_kill_while_overwriting_leaves_the_old_run_whole_or_gone(sample, finished, tmp_path, moments):
+def test_a_kill_while_overwriting_leaves_the_old_run_whole_or_gone(changing, tmp_path, moments):
+    sample, finished = changing, changing.run(tmp_path / "run")
     writer = RunWriter(finished, "overwrite")
     wrecks = moments(finished, lambda: writer.start(sample.mesh))
     writer.close()
@@ -93,7 +99,7 @@ def test_a_kill_while_overwriting_leaves_the_old_run_whole_or_gone(sample, finis
         except InputError:
             outcomes.append(0)
         sample.run(wreck, "resume", last=0, pfhub=None)
-        assert len(load(wreck).times) == max(outcomes[-1], 1)
+        assert len(load(wreck).times) == len(list(wreck.glob("snapshots/mesh_*"))) == max(outcomes[-1], 1)
     assert set(outcomes) == {3, 0}
 
 
@@ -125,14 +131,53 @@ def test_any_failing_system_call_is_one_output_error(sample, tmp_path, monkeypat
     assert all("quota" in message and "--resume" in message for message in failures)
 
 
+def test_a_kill_while_the_history_gains_a_column(sample, tmp_path, moments, contents):
+    run, row = sample.run(tmp_path / "run", last=2, pfhub=None), sample.row
+    sample.row = lambda step: row(step) | {"cells": 6}
+    wrecks = moments(run, lambda: sample.run(run, "resume", last=3, pfhub=None))
+    for number, files in enumerate(wrecks):
+        wreck = restore(tmp_path / str(number), files)
+        assert load(wreck).history["step"][:3].tolist() == [0, 1, 2]
+        assert contents(sample.run(wreck, "resume", last=3, pfhub=None)) == contents(run)
+
+
+def test_a_disk_that_fills_in_any_file_of_a_changing_mesh(changing, tmp_path, monkeypatch, contents):
+    before = contents(changing.run(tmp_path / "first", last=0))
+    expected = contents(changing.run(tmp_path / "whole", last=2))
+    write, messages = os.write, []
+    for room in itertools.count(0, 1500):
+        left = [room]
+
+        def filling(descriptor, data, left=left):
+            if left[0] <= 0:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            written = write(descriptor, data[: left[0]])
+            left[0] -= written
+            return written
+
+        run = restore(tmp_path / str(room), before)
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "write", filling)
+            try:
+                changing.run(run, "resume", last=2)
+                break
+            except OutputError as error:
+                messages.append(str(error))
+        assert not list(run.rglob(".parc1vem*"))
+        assert contents(changing.run(run, "resume", last=2)) == expected
+    assert all("No space" in message and "--resume" in message for message in messages)
+    for name in ("checkpoint.h5", "snapshots/mesh", "snapshot_000001.h5", "solution.xdmf"):
+        assert any(name in message for message in messages)
+
+
 FILL_THE_DISK = """
 import resource, shutil, sys
 from pathlib import Path
-from conftest import Sample
+from conftest import Changing, Sample
 from parc1vem.errors import OutputError
 
 disk, kept, kind = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
-sample = Sample()
+sample = Changing() if kind == "tmpfs" else Sample()
 sample.meta = {"pages": "x" * 20000}
 unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
 for room in range(0, 49152, 8192) if kind == "tmpfs" else range(0, 24000, 4000):
@@ -152,7 +197,8 @@ for room in range(0, 49152, 8192) if kind == "tmpfs" else range(0, 24000, 4000):
 
 
 @pytest.mark.parametrize("kind", ["tmpfs", "limit"])
-def test_a_full_disk_gives_one_message_and_a_run_that_resumes(sample, tmp_path, contents, kind):
+def test_a_full_disk_gives_one_message_and_a_run_that_resumes(sample, changing, tmp_path, contents, kind):
+    sample = changing if kind == "tmpfs" else sample
     disk, kept = tmp_path / "disk", tmp_path / "kept"
     disk.mkdir()
     kept.mkdir()
