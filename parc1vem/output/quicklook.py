@@ -18,6 +18,8 @@ _VIRIDIS = "440154 481f70 443983 3b528b 31688e 287c8e 21918c 20a486 35b779 5ec96
 _COLOURS, _GREYS = 232, 24
 _WHITE = _COLOURS + _GREYS - 1
 
+# Several panels fill a page that is about this many times as wide as high.
+_PAGE_SHAPE = 2
 _INK = 40
 _TICK = 5
 _TOP, _BOTTOM = 56, 56
@@ -32,7 +34,7 @@ def png(images: Mapping[str, Array] | Array, frame: Frame, title: str) -> bytes:
         for place, (name, image) in enumerate(images.items())
     ]
     height, width = np.max([panel.shape for panel in panels], axis=0)
-    rows = math.ceil(len(panels) / math.ceil(math.sqrt(len(panels) * height / width)))
+    rows = math.ceil(len(panels) / math.ceil(math.sqrt(_PAGE_SHAPE * len(panels) * height / width)))
     columns = math.ceil(len(panels) / rows)
     indices = np.full((rows * height, columns * width), _WHITE, np.uint8)
     for place, panel in enumerate(panels):

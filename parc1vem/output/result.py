@@ -15,6 +15,9 @@ from parc1vem.mesh.polygons import Mesh
 from parc1vem.output import hdf5, layout, meshfile, snapshots
 from parc1vem.output.analyses import Analyses
 from parc1vem.output.history import read_table
+from parc1vem.output.raster import Frame, shade
+
+_NOTEBOOK_PIXELS = 400
 
 
 class Result(Analyses):
@@ -52,6 +55,17 @@ class Result(Analyses):
     def __repr__(self) -> str:
         mesh = "a changing mesh" if self.mesh_changes else f"{self.mesh.n_points} vertices"
         return f"Result({str(self.directory)!r}, {mesh}, {len(self.times)} snapshots)"
+
+    def _repr_png_(self) -> bytes | None:
+        """The fields at the last time, which a notebook shows."""
+        from parc1vem.output.quicklook import png
+
+        if not self._snapshots:
+            return None
+        points = self.mesh_at(-1).points
+        frame = Frame.around(points.min(axis=0), points.max(axis=0), _NOTEBOOK_PIXELS)
+        images = {name: shade(*self._mesh_and_rows(-1, name), frame) for name in self.fields}
+        return png(images, frame, f"{self.directory.name}, t = {self.times[-1]:.6g}")
 
     @property
     def mesh(self) -> Mesh:

@@ -1,7 +1,9 @@
 """Figures of runs and of meshes."""
 
+import io
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +11,9 @@ from PIL import Image
 
 from parc1vem.errors import InputError
 from parc1vem.output.plots import domain, page, plot_mesh, plot_run, run
-from parc1vem.output.plots.curves import history_figures
-from parc1vem.output.plots.fields import time_titles
+from parc1vem.output.plots.curves import history_figures, mass_drift
+from parc1vem.output.plots.wording import Wording, symbol, time_titles
+from parc1vem.output.result import load
 from parc1vem.output.writer import RunWriter
 
 
@@ -44,12 +47,13 @@ def test_a_run_that_is_still_going(sample, tmp_path, monkeypatch):
 def test_options(finished, tmp_path):
     (finished / "history.csv").unlink()
     options = {"colormap": "autumn", "limits": (50, 60), "edges": True, "animation": False}
-    png, pdf = plot_run(
-        finished, output=tmp_path / "a b", formats=("png", "pdf"), times=[0.6, 0.7], **options
+    png, pdf, svg = plot_run(
+        finished, output=tmp_path / "a b", formats=("png", "pdf", "svg"), times=[0.6, 0.7], **options
     )
     assert png == tmp_path / "a b/u_0001.png"
     assert share_of(png, (255, 0, 0)) > 0.3
     assert pdf.read_bytes().startswith(b"%PDF")
+    assert "<svg" in svg.read_text()
 
 
 @pytest.mark.parametrize(
@@ -64,6 +68,16 @@ def test_options(finished, tmp_path):
         ({"times": [np.nan]}, "times"),
         ({"times": ["end"]}, "times"),
         ({"times": []}, "times"),
+        ({"times": [1], "count": 2}, "not both"),
+        ({"count": 0}, "count"),
+        ({"fields": ["c"]}, "no field 'c'. It has u, mu"),
+        ({"phases": ["mu"]}, "potential"),
+        ({"contours": [np.nan]}, "levels"),
+        ({"labels": {"c": "c"}}, "Nothing called 'c'.*energy"),
+        ({"labels": {"u": r"$\nosuch$"}}, "Cannot typeset"),
+        ({"units": {"time": "ms:0"}}, "unit of time"),
+        ({"units": {"x": "m"}}, "Nothing called 'x'.*length"),
+        ({"names": ["a", "b"]}, "name of its own"),
     ],
 )
 def test_bad_arguments(finished, option, message):
@@ -72,13 +86,137 @@ def test_bad_arguments(finished, option, message):
     assert not (finished / "plots").exists()
 
 
+@pytest.fixture
+def saved(monkeypatch):
+    """Skips the rendering, and maps each figure's name to a description of its first axes as it was saved."""
+    seen = {}
+
+    def save(figure, paths):
+        axes = figure.axes[0]
+        seen[paths[0].stem] = SimpleNamespace(
+            figure=figure,
+            axes=axes,
+            title=axes.get_title(),
+            pixels=axes.images[0].get_array() if axes.images else None,
+            lines=[np.vstack([path.vertices for path in each.get_paths()]) for each in axes.collections],
+        )
+        return []
+
+    monkeypatch.setattr(page, "save", save)
+    monkeypatch.setattr(page, "settle", lambda figure: None)
+    return seen
+
+
+def write(directory, mesh, snapshots, rows=(), **options):
+    """A run whose snapshots map times to fields, each given as (a, b) for a + b x."""
+    writer, x = RunWriter(directory, "new"), mesh.points[:, 0]
+    writer.start(mesh, **options)
+    for time, fields in snapshots.items():
+        states = {name: [np.column_stack([a + b * x, b + 0 * x, 0 * x])] for name, (a, b) in fields.items()}
+        writer.save_snapshot(time, 0, states)
+    for row in rows:
+        writer.record(row)
+    writer.close()
+    return directory
+
+
+def test_labels_units_and_contours(grid, tmp_path, saved):
+    write(tmp_path, grid(3), {0: {"u": (0, 0)}, 0.002: {"u": (100, 400)}}, [{"time": 0.002, "energy": 6.0}])
+    units = {"length": "mm:1e-3", "time": "ms:1e-3", "u": "M:1000", "energy": "J:2"}
+    options = {"times": [2], "limits": (0, 1), "contours": [0.2], "colormap": "gray"}
+    plot_run(tmp_path, labels={"u": "salt in the water", "x": "depth"}, units=units, **options)
+    picture, energy = saved["u_0001"], saved["energy"].axes
+    assert (picture.title, picture.axes.get_xlabel()) == ("$t = 2$ ms", "depth (mm)")
+    assert picture.axes.get_xlim() == (0, 1000)
+    assert picture.figure.axes[1].get_ylabel() == "salt in the water (M)"
+    np.testing.assert_allclose(picture.pixels[0, [0, -1], 0] / 255, [0.1, 0.5], atol=0.01)
+    np.testing.assert_allclose(picture.lines[-1][:, 0], 250)
+    assert (energy.get_ylabel(), energy.lines[0].get_xydata().tolist()) == ("free energy (J)", [[2, 3]])
+
+
+def test_even_times_are_even_in_time(grid, tmp_path, saved):
+    write(tmp_path, grid(1), {time: {"u": (0, 1)} for time in (0, 0.001, 0.01, 0.1, 0.5, 1)})
+    plot_run(tmp_path, count=3, animation=False)
+    assert set(saved) == {"u_0000", "u_0004", "u_0005", "snapshots"}
+    assert saved["u_0000"].figure.axes[1].yaxis.label.get_rotation() == 0
+
+
+def test_each_field_and_all_the_phases(grid, tmp_path, saved):
+    fields = {"c": (0.3, 0.4), "eta1": (1, -1), "eta2": (0, 0.5), "eta3": (0, 1e-9), "mu_c": (0, 1)}
+    plot_run(write(tmp_path, grid(2), {0: fields}))
+    assert set(saved) == {f"{name}_0000" for name in ("c", "eta1", "eta2", "eta3", "phases")}
+    blue, orange, grey = np.array([(0, 114, 178), (230, 159, 0), (221, 221, 221)])
+    np.testing.assert_allclose(
+        saved["phases_0000"].pixels[0, [0, -1], :3], [blue, (orange + grey) / 2], atol=2
+    )
+
+
+def test_each_picture_has_the_edges_of_its_own_mesh(changing, tmp_path, saved):
+    plot_run(changing.run(tmp_path), fields=["mu_c"], edges=True, animation=False)
+    for index, cut in enumerate(([[1, 1], [0, 2]], [[2, 1], [3, 2]], [[2, 1], [2, 2]])):
+        _, edges = saved[f"mu_c_{index:04d}"].lines
+        segments = [sorted(ends) for ends in edges.reshape(-1, 3, 2)[:, :2].tolist()]
+        assert len(segments) == 9 and sorted(cut) in segments
+
+
+def test_the_potential_is_drawn_where_it_was_saved(mixed_formats, saved):
+    plot_run(mixed_formats, fields="mu")
+    assert {name for name in saved if "_0" in name} == {"mu_0002"}
+    (mixed_formats / "snapshots/snapshot_000002.h5").unlink()
+    with pytest.raises(InputError, match="did not store the chemical potential"):
+        plot_run(mixed_formats, fields="mu")
+
+
+def test_several_runs_share_their_figures(grid, tmp_path, saved):
+    for n, end in ((1, 2), (2, 1)):
+        rows = [{"time": time, "energy": 9.0 - n * time} for time in range(end + 1)]
+        write(tmp_path / f"n{n}/out", grid(n), {time: {"u": (0, n)} for time in range(end + 1)}, rows)
+    plot_run(tmp_path / "n1/out", tmp_path / "n2/out")
+    assert set(saved) == {"snapshots", "energy"}
+    *panels, bar = saved["snapshots"].figure.axes
+    assert [axes.get_title() for axes in panels] == ["n1/out\n$t = 1$", "n2/out\n$t = 1$"]
+    assert bar.get_ylim() == (0, 2)
+    assert [line.get_ydata().tolist() for line in saved["energy"].axes.lines] == [[9, 8, 7], [9, 7]]
+
+
+@pytest.mark.parametrize(("axisymmetric", "volume"), [(False, 1), (True, np.pi)])
+def test_the_mass_drift_is_relative_and_allows_for_the_inflow(grid, tmp_path, saved, axisymmetric, volume):
+    fixed = {"min_c": -2.0, "max_c": 1.0, "cells": 4}
+    rows = [{"time": t, "mass_c": t + 1e-3 * t * t, "inflow_c": t, "mass_eta": t} | fixed for t in (0, 1, 2)]
+    fields = {"c": (0, 0), "eta": (0, 0), "mu_c": (0, 0)}
+    write(tmp_path, grid(2), {0: fields}, rows, axisymmetric=axisymmetric)
+    np.testing.assert_allclose(mass_drift(load(tmp_path), "c"), np.array([0, 1e-3, 4e-3]) / (2 * volume))
+    plot_run(tmp_path, fields="c")
+    assert set(saved) == {"c_0000", "mass", "inflow", "extremes"} and len(saved["mass"].axes.lines) == 1
+
+
+def test_names_are_set_as_mathematics_where_they_read_as_such():
+    names = {
+        "u": "$u$",
+        "eta1": r"$\eta_{1}$",
+        "mu_phi": r"$\mu_{\phi}$",
+        "c_Li": r"$c_{\mathrm{Li}}$",
+        "oil": "oil",
+    }
+    assert {name: symbol(name) for name in names} == names
+
+
+def test_a_result_shows_each_field_in_a_notebook(grid, tmp_path):
+    assert load(write(tmp_path / "none", grid(1), {}))._repr_png_() is None
+    one = load(write(tmp_path / "one", grid(1), {0: {"u": (0, 1), "mu": (0, 1)}}))
+    two = load(write(tmp_path / "two", grid(1), {0: {"a": (0, 1), "b": (0, 1)}}))
+    (width, height), size = (Image.open(io.BytesIO(result._repr_png_())).size for result in (one, two))
+    assert size == (2 * width, height)
+
+
 def test_an_output_that_is_a_file(finished):
     with pytest.raises(InputError, match="Cannot write"):
         plot_run(finished, output=finished / "final.png", times=[0])
 
 
 def scales(history):
-    axes = {name: figure.axes[0] for name, figure in history_figures(history)}
+    result = SimpleNamespace(history=history, fields=())
+    axes = {name: figure.axes[0] for name, figure in history_figures([result], [""], Wording({}, {}, ()))}
     return {name: (one.get_xscale(), one.get_yscale()) for name, one in axes.items()}
 
 

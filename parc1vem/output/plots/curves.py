@@ -1,43 +1,100 @@
-"""The history against time: energy, mass drift, step size and coarsening length."""
+"""The history against time, of one run or of several together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from parc1vem.arrays import Array
+from parc1vem.mesh.polygons import cell_areas, cell_centres
 from parc1vem.output.plots import page
+from parc1vem.output.plots.wording import Wording
+from parc1vem.output.result import Result
+
+_CURVES = ("energy", "mass", "inflow", "extremes", "step_size", "length", "cells")
+# The ratio of the values above which an axis is logarithmic, with a linear and with a logarithmic time.
+_LOGARITHMIC = {"energy": (100, 5), "step_size": (10, 10), "length": (np.inf, 2), "cells": (100, 10)}
+_DASHES = ("-", "--", ":", "-.")
 
 
-def history_figures(history: dict[str, Array]) -> Iterator[tuple[str, Figure]]:
-    """The name and figure of each curve that the history has values for."""
-    if "time" not in history:
-        return
-    time = history["time"]
-    # Steps that grow by orders of magnitude show that early times need the room.
-    steps = np.diff(time)
-    log_time = len(steps) > 2 and _spans(time, 100) and np.median(time) < 0.25 * time[-1]
-    curves = {}
-    if "energy" in history:
-        curves["energy"] = (
-            "free energy",
-            history["energy"],
-            _spans(history["energy"], 5 if log_time else 100),
-        )
-    if "mass" in history:
-        curves["mass"] = ("mass − initial mass", history["mass"] - history["mass"][0], False)
-    if "dt" in history:
-        dt = np.where(history["dt"] > 0, history["dt"], np.nan)
-        curves["step_size"] = (r"step size $\Delta t$", dt, _spans(dt, 10))
-    if "length" in history:
-        length = np.where(history["length"] > 0, history["length"], np.nan)
-        curves["length"] = ("coarsening length", length, log_time and _spans(length, 2))
-    for name, (label, values, log_values) in curves.items():
-        shown = np.isfinite(values) & ((time > 0) | (not log_time))
-        if shown.any():
-            log_values = log_values and bool(np.all(values[shown] > 0))
-            yield name, _curve(time, np.where(shown, values, np.nan), label, log_time, log_values)
+class _Line(NamedTuple):
+    """`field` is empty for a quantity of the whole run."""
+
+    run: str
+    field: str
+    time: Array
+    values: Array
+
+
+def history_figures(
+    results: Sequence[Result], names: Sequence[str], wording: Wording
+) -> Iterator[tuple[str, Figure]]:
+    """The name and figure of each curve that the histories have values for. `names` are those of the runs."""
+    lines: dict[str, list[_Line]] = {curve: [] for curve in _CURVES}
+    for result, run in zip(results, names, strict=True):
+        if "time" in result.history:
+            time = result.history["time"] / wording.size("time")
+            for curve, field, values in _quantities(result):
+                size = wording.size(field if curve == "extremes" else curve)
+                lines[curve].append(_Line(run, field, time, values / size))
+    log_time = any(_needs_log_time(line.time) for group in lines.values() for line in group)
+    for curve, group in lines.items():
+        shown = [_visible(line, log_time) for line in group]
+        values = np.concatenate([[], *(line.values[np.isfinite(line.values)] for line in shown)])
+        if values.size and (curve not in ("cells", "inflow") or np.ptp(values) > 0):
+            log_values = _spans(values, _LOGARITHMIC.get(curve, (np.inf, np.inf))[log_time])
+            yield curve, _figure(curve, shown, wording, log_time, log_values and values.min() > 0)
+
+
+def mass_drift(result: Result, field: str) -> Array:
+    """The change of a field's mass that no inflow explains, over the mass of its largest size, (n_rows,).
+
+    The mass itself would be no measure, since that of a symmetric mixture is zero.
+    """
+    history, suffix = result.history, _suffix(result, field)
+    kept = history[f"mass{suffix}"] - np.nan_to_num(history.get(f"inflow{suffix}", 0.0))
+    mesh = result.mesh_at(-1) if result.mesh_changes else result.mesh
+    weights = 2 * np.pi * cell_centres(mesh)[:, 0] if result.axisymmetric else 1.0
+    largest = max(np.abs(history.get(f"{end}{suffix}", 0.0)).max() for end in ("min", "max"))
+    size = max(largest * np.sum(weights * cell_areas(mesh)), abs(kept[0]))
+    return (kept - kept[0]) / (size or 1.0)
+
+
+def _quantities(result: Result) -> Iterator[tuple[str, str, Array]]:
+    """The curve, the field and the values of each line."""
+    history = result.history
+    for curve, column in (
+        ("energy", "energy"),
+        ("step_size", "dt"),
+        ("length", "length"),
+        ("cells", "cells"),
+    ):
+        if (values := history.get(column)) is not None:
+            yield curve, "", values if curve == "energy" else np.where(values > 0, values, np.nan)
+    for field in result.fields:
+        suffix = _suffix(result, field)
+        if f"mass{suffix}" in history and (not suffix or f"mu_{field}" in result.potentials):
+            yield "mass", field, mass_drift(result, field)
+        for curve, column in (("inflow", "inflow"), ("extremes", "min"), ("extremes", "max")):
+            if column + suffix in history:
+                yield curve, field, history[column + suffix]
+
+
+def _suffix(result: Result, field: str) -> str:
+    return "" if "mass" in result.history else f"_{field}"
+
+
+def _needs_log_time(time: Array) -> bool:
+    """Steps that grow by orders of magnitude show that early times need the room."""
+    return len(time) > 3 and _spans(time, 100) and bool(np.median(time) < 0.25 * time[-1])
+
+
+def _visible(line: _Line, log_time: bool) -> _Line:
+    shown = np.isfinite(line.values) & ((line.time > 0) | (not log_time))
+    return line._replace(values=np.where(shown, line.values, np.nan))
 
 
 def _spans(values: Array, ratio: float) -> bool:
@@ -46,13 +103,32 @@ def _spans(values: Array, ratio: float) -> bool:
     return bool(positive.size and positive.max() > ratio * positive.min())
 
 
-def _curve(time: Array, values: Array, label: str, log_time: bool, log_values: bool) -> Figure:
-    figure = page.new_figure(4.2, 3.0)
+def _figure(curve: str, lines: list[_Line], wording: Wording, log_time: bool, log_values: bool) -> Figure:
+    """Colours tell the runs apart and dashes the fields, or colours the fields if there is one run."""
+    runs, fields = (list(dict.fromkeys(line[part] for line in lines)) for part in (0, 1))
+    colours = page.distinct_colours(len(runs) if len(runs) > 1 else len(fields))
+    run_looks = {run: {"color": colours[place]} for place, run in enumerate(runs)} if len(runs) > 1 else {}
+    field_looks = {
+        field: {"linestyle": _DASHES[place % len(_DASHES)]} if run_looks else {"color": colours[place]}
+        for place, field in enumerate(fields)
+    }
+    key = list(run_looks.items())
+    if len(fields) > 1:
+        key += [(wording.label(field), {"color": "black"} | look) for field, look in field_looks.items()]
+    figure = page.new_figure(4.2 + 0.9 * bool(key), 3.0)
     axes = figure.subplots()
-    few = np.isfinite(values).sum() <= 30
-    axes.plot(time, values, color="#31688e", marker="o" if few else "", markersize=2.5)
+    for line in lines:
+        few = np.isfinite(line.values).sum() <= 30
+        look = run_looks.get(line.run, {}) | field_looks[line.field]
+        axes.plot(line.time, line.values, marker="o" if few else "", markersize=2.5, **look)
+    if key:
+        handles, labels = [Line2D([], [], **look) for _, look in key], [label for label, _ in key]
+        axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.set(xscale="log" if log_time else "linear", yscale="log" if log_values else "linear")
-    axes.set(xlabel="time $t$", ylabel=label)
+    axes.set(xlabel=wording.label("time"), ylabel=wording.label(curve))
+    if curve == "extremes" and len(fields) == 1:
+        axes.set_title(wording.label(fields[0]))
+    values = np.concatenate([line.values for line in lines])
     if log_values and not _spans(values, 100):
         # Within two decades, powers of ten alone would leave the axis with a single label.
         axes.yaxis.set_major_locator(

@@ -1,11 +1,12 @@
 """A mesh on Matplotlib axes: its extent, its outline and its cells' edges."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from parc1vem.arrays import Array
-from parc1vem.mesh.polygons import Mesh, next_half_edges, twin_half_edges
+from parc1vem.mesh.polygons import Mesh, cell_areas, half_edge_cells, next_half_edges, twin_half_edges
 from parc1vem.output.plots import page
 from parc1vem.output.raster import Frame
 
@@ -15,31 +16,45 @@ PIXELS = round(INCHES * page.DPI)
 # More edges than this are drawn once into an image, which keeps drawing quick and PDF files small.
 _MOST_VECTOR_EDGES = 60_000
 _SEGMENTS_PER_LINE = 2000
+# The share of a cell that its edges may cover, and their greatest width in points.
+_COVER, _FAINT_COVER, _WIDEST = 0.18, 0.12, 0.4
+# A middle grey shows on both the dark and the light end of a colour map.
+_FAINT_COLOUR = "#909090"
 
 
 class Domain:
     """The lines of a mesh, ready to be drawn many times.
+
+    Args:
+        edges: whether to draw the cells' edges, besides the outline.
+        faint: whether they lie over a field, which must show through.
 
     Attributes:
         mesh: the mesh.
         frame: its box, at the resolution of print.
     """
 
-    def __init__(self, mesh: Mesh, edges: bool) -> None:
+    def __init__(self, mesh: Mesh, edges: bool, faint: bool = False) -> None:
         self.mesh = mesh
         self.frame = Frame.around(mesh.points.min(axis=0), mesh.points.max(axis=0), PIXELS)
         twins = twin_half_edges(mesh)
         ends = np.column_stack([mesh.connectivity, mesh.connectivity[next_half_edges(mesh)]])
         self._outline = _lines(mesh.points[ends[twins < 0]])
-        self._edges: list[Array] = []
+        self._colour, self._cover = (_FAINT_COLOUR, _FAINT_COVER) if faint else ("black", _COVER)
+        self._edges: list[tuple[float, Array]] = []
         self._edge_image: Array | None = None
         if edges:
-            segments = mesh.points[ends[twins > np.arange(len(twins))]]
-            self._edges = _lines(segments)
-            # Thin enough that the lines cover about a sixth of a typical cell.
-            spacing = np.sqrt(mesh.area / mesh.n_cells / self.frame.pixel.prod()) * 72 / page.DPI
-            self._edge_width = min(0.4, 0.09 * spacing)
-            if len(segments) > _MOST_VECTOR_EDGES:
+            inner = np.flatnonzero(twins > np.arange(len(twins)))
+            cells, areas = half_edge_cells(mesh), cell_areas(mesh) / self.frame.pixel.prod()
+            spacing = (
+                np.sqrt(np.minimum(areas[cells[inner]], areas[cells[twins[inner]]])) * INCHES * 72 / PIXELS
+            )
+            # Lines of one width are drawn together, so the sizes are rounded to powers of √2.
+            classes = np.round(2 * np.log2(spacing))
+            for size in np.unique(classes):
+                lines = _lines(mesh.points[ends[inner[classes == size]]])
+                self._edges += [(2 ** (size / 2), line) for line in lines]
+            if len(inner) > _MOST_VECTOR_EDGES:
                 self._edge_image = self._render_edges()
 
     @property
@@ -55,18 +70,32 @@ class Domain:
 
     def draw(self, axes: Axes, scale: float = 1.0) -> None:
         """Draw the lines and fit the axes to the box, which is `scale` times its usual size."""
-        if self._edge_image is not None:
-            axes.imshow(self._edge_image, extent=self.extent, origin="upper", zorder=1)
-        elif self._edges:
-            axes.add_collection(_collection(self._edges, self._edge_width * scale), autolim=False)
-        outline = _collection(self._outline, 0.8)
+        self.draw_lines(axes, scale)
+        self.fit(axes)
+
+    def draw_lines(self, axes: Axes, scale: float) -> list[Artist]:
+        """Draw the outline and the edges on a box that is `scale` times its usual size."""
+        outline = _collection(self._outline, [0.8], "black")
         outline.set(clip_on=False, capstyle="round", in_layout=False)
-        axes.add_collection(outline, autolim=False)
+        drawn = [axes.add_collection(outline, autolim=False)]
+        if self._edge_image is not None:
+            drawn.append(axes.imshow(self._edge_image, extent=self.extent, aspect="auto", zorder=1))
+        elif self._edges:
+            drawn.append(axes.add_collection(self._edge_lines(scale), autolim=False))
+        return drawn
+
+    def fit(self, axes: Axes) -> None:
+        """Fit the axes to the box."""
         width, height = self.size()
         axes.set(xlim=self.extent[:2], ylim=self.extent[2:], aspect="auto", box_aspect=height / width)
         axes.set(xlabel="$x$", ylabel="$y$")
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_position(("outward", 5))
+
+    def _edge_lines(self, scale: float) -> LineCollection:
+        """Thinner where cells are smaller, so that fine cells are hidden no more than coarse ones."""
+        widths = [min(_WIDEST, self._cover / 2 * spacing * scale) for spacing, _ in self._edges]
+        return _collection([line for _, line in self._edges], widths, self._colour)
 
     def _render_edges(self) -> Array:
         """The edges on a transparent ground, (rows, columns, 4)."""
@@ -74,7 +103,7 @@ class Domain:
         figure.set(layout_engine="none", facecolor="none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=self.extent[:2], ylim=self.extent[2:])
         axes.set_axis_off()
-        axes.add_collection(_collection(self._edges, self._edge_width), autolim=False)
+        axes.add_collection(self._edge_lines(1.0), autolim=False)
         figure.canvas.draw()
         return np.array(figure.canvas.buffer_rgba())
 
@@ -86,5 +115,5 @@ def _lines(segments: Array) -> list[Array]:
     return [broken[start : start + _SEGMENTS_PER_LINE].reshape(-1, 2) for start in starts]
 
 
-def _collection(lines: list[Array], width: float) -> LineCollection:
-    return LineCollection(lines, linewidths=width, colors="black", snap=False, zorder=2)
+def _collection(lines: list[Array], widths: list[float], colour: str) -> LineCollection:
+    return LineCollection(lines, linewidths=widths, colors=colour, snap=False, zorder=2)

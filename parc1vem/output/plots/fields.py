@@ -2,23 +2,26 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
+from matplotlib.patheffects import withStroke
 from PIL import Image
 
-from parc1vem.arrays import Array
+from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.export import export_file
 from parc1vem.output.plots import page
 from parc1vem.output.plots.domain import INCHES, Domain
-from parc1vem.output.raster import Frame, shade
-from parc1vem.output.result import Result
-from parc1vem.output.scale import visible_range
+from parc1vem.output.plots.subjects import Moment, Subject
+from parc1vem.output.plots.wording import Wording
+from parc1vem.output.plots.wording import time_titles as time_titles
+from parc1vem.output.raster import Frame
 
 _PAGE_INCHES = 7.0
 _TITLE_INCHES = 0.9
@@ -27,83 +30,84 @@ _FRAME_MILLISECONDS = (80, 500)
 _LAST_FRAME_MILLISECONDS = 1500
 
 
-class Painter:
-    """Draws snapshots, given by their indices, on one colour scale.
+@dataclass(frozen=True)
+class Look:
+    """What all the pictures share.
 
-    Args:
-        result: the run.
-        indices: all the snapshots that will be drawn.
-        colours: the colour map.
-        limits: the ends of the scale; by default the extreme vertex values.
-        edges: whether to draw the cells' edges.
+    Attributes:
+        edges: whether the cells' edges are drawn.
+        contours: the levels of curves; none for the interfaces; None for no curves.
     """
 
-    def __init__(
-        self,
-        result: Result,
-        indices: Sequence[int],
-        colours: Colormap,
-        limits: tuple[float, float] | None,
-        edges: bool,
-    ) -> None:
-        self._result = result
-        self._domain = Domain(result.mesh, edges)
-        self._colours = colours
-        extremes = np.array([(u.min(), u.max()) for u in map(result.u, indices)])
-        low, high = float(extremes.min()), float(extremes.max())
-        self._limits = limits or visible_range(low, high)
-        self._extend = ("neither", "min", "max", "both")[
-            (low < self._limits[0]) + 2 * (high > self._limits[1])
-        ]
-        self._titles = dict(zip(indices, time_titles(result.times[list(indices)]), strict=True))
+    wording: Wording
+    edges: bool
+    contours: Sequence[float] | None
 
-    def stills(self, paths: dict[int, list[Path]]) -> list[Path]:
-        """Write a figure of each snapshot to its paths."""
-        figure, image = self._single(page.DPI)
+
+class Painter:
+    """Draws the `subject` at some moments, all of which are given at first."""
+
+    def __init__(self, subject: Subject, moments: Sequence[Moment], look: Look) -> None:
+        self._subject, self._look = subject, look
+        times = np.array([moment.time for moment in moments])
+        self._titles = dict(zip(moments, look.wording.titles(times), strict=True))
+        self._latest: tuple[Mesh, Domain] | None = None
+
+    def stills(self, paths: Mapping[Moment, list[Path]]) -> list[Path]:
+        """Write a figure of each moment to its paths."""
+        figure, axes = self._single(next(iter(paths)), page.DPI)
         written = []
-        for index, targets in paths.items():
-            self._show(image, index, INCHES * page.DPI)
+        for moment, targets in paths.items():
+            drawn = self._show(axes, moment, INCHES, page.DPI)
             written += page.save(figure, targets)
+            _remove(drawn)
         return written
 
-    def panel(self, indices: Sequence[int], paths: Sequence[Path]) -> list[Path]:
-        """Write one figure, as wide as a page, with the snapshots side by side."""
-        width, height = self._domain.size(1.0)
+    def panel(
+        self, moments: Sequence[Moment], paths: Sequence[Path], names: Sequence[str] = ()
+    ) -> list[Path]:
+        """Write one figure, as wide as a page, with the moments side by side.
+
+        With the `names` of several runs, each has an equal share of the moments, which bear its name.
+        """
+        width, height = self._domain(moments[0]).size(1.0)
         most_columns = min(max(round(4 * math.sqrt(height / width) - 0.6 * (width > height)), 1), 6)
-        rows = math.ceil(len(indices) / most_columns)
-        columns = math.ceil(len(indices) / rows)
+        share = len(moments) // max(len(names), 1)
+        rows = len(names) if names and share > 1 else math.ceil(len(moments) / most_columns)
+        columns = math.ceil(len(moments) / rows)
         longest = min((_PAGE_INCHES - 1.4) / columns / width, 3.0 / height)
-        figure = page.new_figure(_PAGE_INCHES, rows * (longest * height + 0.45) + 0.6)
+        figure = page.new_figure(_PAGE_INCHES, rows * (longest * height + 0.45 + 0.2 * bool(names)) + 0.6)
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
-        for unused in grid[len(indices) :]:
-            unused.remove()
-        for place, (axes, index) in enumerate(zip(grid, indices, strict=False)):
-            image = self._prepare(axes, longest / INCHES)
-            self._show(image, index, longest * page.DPI)
+        _remove(grid[len(moments) :])
+        for place, (axes, moment) in enumerate(zip(grid, moments, strict=False)):
+            self._fit(axes, moment)
+            self._show(axes, moment, longest, page.DPI)
+            if names:
+                axes.set_title(f"{names[place // share]}\n{axes.get_title()}")
             if longest * width < _TITLE_INCHES:
                 axes.title.set_rotation(90)
-            if place % columns:
-                axes.yaxis.set_visible(False)
-                axes.spines["left"].set_visible(False)
-            if place < (rows - 1) * columns:
-                axes.xaxis.set_visible(False)
-                axes.spines["bottom"].set_visible(False)
-        figure.colorbar(
-            image, ax=list(grid[: len(indices)]), label="$u$", extend=self._extend, pad=0.03, aspect=14 * rows
-        )
+        # Runs on different domains each need their own axes.
+        if len({(*axes.get_xlim(), *axes.get_ylim()) for axes in grid[: len(moments)]}) == 1:
+            for place, axes in enumerate(grid[: len(moments)]):
+                for part in (axes.yaxis, axes.spines["left"]):
+                    part.set_visible(place % columns == 0)
+                for part in (axes.xaxis, axes.spines["bottom"]):
+                    part.set_visible(place >= (rows - 1) * columns)
+        self._subject.add_key(figure, list(grid[: len(moments)]), False, 14 * rows)
         page.settle(figure)
         return page.save(figure, paths)
 
-    def animation(self, indices: Sequence[int], path: Path) -> Path:
-        """Write a GIF with a frame for each snapshot."""
-        figure, image = self._single(_ANIMATION_DPI)
-        palette = _palette(self._colours)
+    def animation(self, moments: Sequence[Moment], path: Path) -> Path:
+        """Write a GIF with a frame for each moment."""
+        figure, axes = self._single(moments[0], _ANIMATION_DPI)
+        palette = _palette(self._subject)
         frames: list[Image.Image] = []
-        for index in indices:
-            self._show(image, index, INCHES * _ANIMATION_DPI)
+        for moment in moments:
+            drawn = self._show(axes, moment, INCHES, _ANIMATION_DPI)
             figure.canvas.draw()
             frame = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
             frames.append(frame.quantize(palette=palette, dither=Image.Dither.NONE))
+            _remove(drawn)
         first, *others = frames
         duration = int(np.clip(5000 / len(frames), *_FRAME_MILLISECONDS))
         durations = [duration] * len(others) + [_LAST_FRAME_MILLISECONDS]
@@ -111,62 +115,60 @@ class Painter:
         first.save(buffer, "GIF", save_all=True, append_images=others, duration=durations, loop=0)
         return export_file(path, buffer.getvalue())
 
-    def _single(self, dpi: float) -> tuple[Figure, AxesImage]:
-        """A figure for one snapshot, with the colour scale along the domain's longer side."""
-        width, height = self._domain.size()
+    def _single(self, moment: Moment, dpi: float) -> tuple[Figure, Axes]:
+        """A figure for one moment at a time, with the key along the domain's longer side."""
+        width, height = self._domain(moment).size()
         below = width > 2 * height
-        figure = page.new_figure(width + (1.0 if below else 1.7), height + (1.7 if below else 0.9), dpi)
-        image = self._prepare(figure.subplots(), 1.0)
-        image.axes.set_title(max(self._titles.values(), key=len))
-        location = "bottom" if below else "right"
-        figure.colorbar(
-            image, label="$u$", extend=self._extend, location=location, aspect=25, fraction=0.5, pad=0.04
-        )
+        figure = page.new_figure(width + (1.0 if below else 1.8), height + (1.7 if below else 0.9), dpi)
+        axes = figure.subplots()
+        self._fit(axes, moment)
+        axes.set_title(max(self._titles.values(), key=len))
+        self._subject.add_key(figure, [axes], below, 25)
         page.settle(figure)
-        return figure, image
+        return figure, axes
 
-    def _prepare(self, axes: Axes, scale: float) -> AxesImage:
-        low, high = self._limits
+    def _domain(self, moment: Moment) -> Domain:
+        """That of the moment's mesh, in the unit of length that is shown."""
+        mesh = moment.result.mesh_at(moment.snapshot)
+        if self._latest is None or self._latest[0] is not mesh:
+            shown = replace(mesh, points=mesh.points / self._look.wording.size("length"))
+            self._latest = mesh, Domain(shown, self._look.edges, faint=True)
+        return self._latest[1]
+
+    def _fit(self, axes: Axes, moment: Moment) -> None:
+        self._domain(moment).fit(axes)
+        axes.set(xlabel=self._look.wording.label("x"), ylabel=self._look.wording.label("y"))
+
+    def _show(self, axes: Axes, moment: Moment, inches: float, dpi: float) -> list[Artist]:
+        """Draw a moment on axes whose longer side has this many `inches`."""
+        domain, unit = self._domain(moment), self._look.wording.size("length")
+        box = unit * np.array([domain.frame.lower, domain.frame.upper])
+        pixels = self._subject.pixels(moment, Frame.around(box[0], box[1], round(inches * dpi)))
         image = axes.imshow(
-            [[np.nan]],
-            self._colours,
-            vmin=low,
-            vmax=high,
-            origin="lower",
-            extent=self._domain.extent,
-            interpolation="nearest",
+            pixels, origin="lower", extent=domain.extent, interpolation="nearest", aspect="auto"
         )
-        self._domain.draw(axes, scale)
-        return image
+        drawn = [image, *domain.draw_lines(axes, inches / INCHES)]
+        if self._look.contours is not None:
+            curves = [curve / unit for curve in self._subject.contours(moment, self._look.contours)]
+            # The pale rim keeps a line visible on dark colours.
+            width = 0.7 * math.sqrt(inches / INCHES)
+            rim = withStroke(linewidth=2 * width, foreground="white", alpha=0.6)
+            lines = LineCollection(curves, colors="black", linewidths=width, path_effects=[rim], zorder=3)
+            drawn.append(axes.add_collection(lines, autolim=False))
+        axes.set_title(self._titles[moment])
+        return drawn
 
-    def _show(self, image: AxesImage, index: int, pixels: float) -> None:
-        box = self._domain.frame
-        frame = Frame.around(np.array(box.lower), np.array(box.upper), round(pixels))
-        rows = np.column_stack([self._result.u(index), self._result.gradient(index)])
-        image.set_data(shade(self._result.mesh, rows, frame))
-        image.axes.set_title(self._titles[index])
+
+def _remove(artists: Sequence[Artist]) -> None:
+    for artist in artists:
+        artist.remove()
 
 
-def _palette(colours: Colormap) -> Image.Image:
-    """GIF's 256 colours, the same in every frame: the map, its shades beside black lines, and greys."""
-    shades = [(160, 1.0), (40, 0.8), (24, 0.6), (16, 0.35)]
-    entries = [light * colours(np.linspace(0, 1, count))[:, :3] for count, light in shades]
+def _palette(subject: Subject) -> Image.Image:
+    """GIF's 256 colours, the same in every frame: the subject's, their blends with lines, and greys."""
+    blends = [(160, 0.0, 0.0), (36, 0.2, 0.5), (24, 0.45, 0.5), (20, 0.5, 0.0)]
+    entries = [(1 - cover) * subject.colours(count) + cover * grey for count, cover, grey in blends]
     entries.append(np.linspace(0, 1, 16).repeat(3).reshape(-1, 3))
     palette = Image.new("P", (1, 1))
-    palette.putpalette((255 * np.vstack(entries)).astype(np.uint8).tobytes())
+    palette.putpalette((255 * np.vstack(entries)).round().astype(np.uint8).tobytes())
     return palette
-
-
-def time_titles(times: Array) -> list[str]:
-    """A title for each of the distinct `times`, with as many digits as it takes to tell them apart."""
-    for digits in range(4, 18):
-        numbers = [f"{time:.{digits}g}" for time in times]
-        if len(set(numbers)) == len(numbers):
-            break
-    titles = []
-    for number in numbers:
-        mantissa, _, exponent = number.partition("e")
-        power = f"10^{{{int(exponent)}}}" if exponent else ""
-        factors = [power] if exponent and mantissa == "1" else filter(None, [mantissa, power])
-        titles.append("$t = " + r" \times ".join(factors) + "$")
-    return titles

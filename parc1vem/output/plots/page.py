@@ -7,11 +7,15 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from parc1vem.output.export import export_file
 
 DPI = 300
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 
 _STYLE = {
     "font.size": 9,
@@ -34,6 +38,13 @@ _STYLE = {
 def style() -> AbstractContextManager[None]:
     """The settings under which figures are made and saved."""
     return matplotlib.rc_context(_STYLE)
+
+
+def distinct_colours(count: int) -> list[str]:
+    """Colours for that many lines or phases."""
+    if count <= len(_COLOURS):
+        return list(_COLOURS[:count])
+    return [to_hex(matplotlib.colormaps["turbo"]((place + 0.5) / count)) for place in range(count)]
 
 
 def new_figure(width: float, height: float, dpi: float = DPI) -> Figure:
