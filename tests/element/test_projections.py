@@ -2,20 +2,18 @@
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from parc1vem.element.element import ImprovedElement, PaperElement
+from parc1vem.element.fit import Fit
 from parc1vem.element.forms import curvature_form
 from parc1vem.element.geometry import Polygons
-from parc1vem.element.quadrature import polygon_rule
-from parc1vem.element.space import (
-    Space,
-    gradient_projection,
-    h1_projection,
-    laplacian_projection,
-    virtual_space,
-)
+from parc1vem.element.grouping import Group
+from parc1vem.element.mixed import MixedElement
+from parc1vem.element.primal import PaperElement, PrimalElement
+from parc1vem.element.quadrature import polygon_rule, positive_rule
+from parc1vem.element.traces import Traces, h1_projection, laplacian_projection, virtual_space
 
 examples = settings(max_examples=40, derandomize=True, deadline=None)
 P = np.polynomial.polynomial
@@ -61,9 +59,46 @@ def integral(function, vertices):
     return edges[:, 1] @ (function(inner) @ weights * on_edges[..., 0]) @ weights
 
 
-def free_element(kind, vertices, *rest):
-    k = len(vertices)
-    return kind(Polygons(vertices[None]), np.tile(np.eye(2), (1, k, 1, 1)), np.zeros((1, k), bool), *rest)
+def free_element(kind, vertices, *rest, **options):
+    """The element of one cell without walls, in the unknowns (u, ∂ₓu, ∂ᵧu)."""
+    k, origin = len(vertices), np.zeros((1, 2))
+    frames, sizes, walls = np.tile(np.eye(2), (1, k, 1, 1)), np.full((1, k), 1.7), np.zeros((1, k), bool)
+    return kind(
+        Group([0], None, 0, origin, np.ones(1), vertices[None], frames, sizes, walls, None), *rest, **options
+    )
+
+
+def matrix(form):
+    return form.operator.stack[0] * form.factors
+
+
+@examples
+@given(polygons())
+def test_the_positive_rule_is_positive_inside_and_of_degree_four(vertices):
+    (points,), (weights,) = positive_rule(vertices[None])
+    assert (
+        weights.min() > -1e-14
+        and shapely.dwithin(shapely.Polygon(vertices), shapely.points(points), 1e-12).all()
+    )
+    p = polynomial(0, 4)
+    assert weights @ value(p, points) == pytest.approx(integral(lambda x: value(p, x), vertices), abs=1e-10)
+
+
+@examples
+@given(polygons(), st.sampled_from([1.0, 1e-3]))
+def test_the_mixed_element_is_exact_on_cubics_or_on_a_triangle_on_quadratics(vertices, thinness):
+    vertices, degree = vertices * [1, thinness], 2 if len(vertices) == 3 else 3
+    p, q = polynomial(2, degree), polynomial(3, degree)
+    v, w = unknowns(p, vertices), unknowns(q, vertices)
+    element = free_element(MixedElement, vertices, pointwise=True)
+    points = np.stack([element.inside.places[name][:, 0] for name in "xy"], axis=-1)
+    np.testing.assert_allclose(element.inside.values @ v[:, None], value(p, points)[:, None], atol=1e-9)
+    for i, gradient in enumerate(element.pointwise.gradient):
+        np.testing.assert_allclose(matrix(gradient) @ v, value(p, points, 1 - i, i), atol=1e-9 / thinness)
+    assert np.abs(Fit(vertices[None]).remainder[0] @ v).max() < 1e-9
+    for form, derivatives in ((element.mass, [(0, 0)]), (element.stiffness, [(1, 0), (0, 1)])):
+        exact = sum(integral(lambda x, d=d: value(p, x, *d) * value(q, x, *d), vertices) for d in derivatives)
+        assert v @ matrix(form) @ w == pytest.approx(exact, abs=1e-8)
 
 
 @examples
@@ -82,17 +117,12 @@ def test_projections_reproduce_quadratics(vertices, fit_vertices):
     cells, p = Polygons(vertices[None]), polynomial(1)
     space, v = virtual_space(cells, fit_vertices=fit_vertices), unknowns(p, vertices)
     basis, points = cells.basis[0], cells.rule[0][0] + cells.centroid
-    linears = basis[:, :3]
     pairs = [
         (basis @ space.projection[0] @ v, value(p, points)),
         (basis @ h1_projection(cells, space)[0] @ v, value(p, points)),
         (
             basis @ cells.harmonics[0] @ laplacian_projection(cells, space)[0] @ v,
             value(p, points, 2, 0) + value(p, points, 0, 2),
-        ),
-        *(
-            (linears @ gradient_projection(cells, space)[0, i] @ v, value(p, points, 1 - i, i))
-            for i in (0, 1)
         ),
     ]
     for computed, exact in pairs:
@@ -111,25 +141,28 @@ def test_forms_are_exact_on_quadratics(vertices):
     mass, dirichlet = product((0, 0)), product((1, 0), (0, 1))
     hessians = product((2, 0), (1, 1), (1, 1), (0, 2))
     laplacians = integral(lambda x: laplacian(p, x) * laplacian(q, x), vertices)
-    paper = free_element(PaperElement, vertices, np.full((1, len(vertices)), 1.7), (1.0, 2.0, 3.0))
-    improved = free_element(ImprovedElement, vertices)
-    forms = (paper.mass, paper.dirichlet, paper.bending, improved.mass, improved.bending, improved.excess)
+    paper = free_element(PaperElement, vertices, (1.0, 2.0, 3.0))
+    improved = free_element(PrimalElement, vertices)
+    forms = (paper.mass, paper.dirichlet, paper.bending, improved.mass, improved.bending, improved.remainder)
     exact = (mass, dirichlet, hessians, mass, laplacians, 0.0)
-    np.testing.assert_allclose([v @ form[0] @ w for form in forms], exact, atol=1e-8)
+    np.testing.assert_allclose([v @ matrix(form) @ w for form in forms], exact, atol=1e-8)
 
 
 @examples
 @given(polygons())
 def test_forms_are_symmetric_and_have_only_their_true_kernels(vertices):
-    paper = free_element(PaperElement, vertices, np.ones((1, len(vertices))), (1.0, 1.0, 1.0))
-    improved = free_element(ImprovedElement, vertices)
+    paper = free_element(PaperElement, vertices, (1.0, 1.0, 1.0))
+    improved = free_element(PrimalElement, vertices)
     kernels = [
         (paper.mass, 0),
         (paper.dirichlet, 1),
         (paper.bending, 3),
         (improved.mass, 0),
+        (free_element(MixedElement, vertices).mass, 0),
+        (free_element(MixedElement, vertices).stiffness, 1),
     ]
-    for (form,), dimension in kernels:
+    for scaled, dimension in kernels:
+        form = matrix(scaled)
         np.testing.assert_allclose(form, form.T, atol=1e-12 * np.abs(form).max())
         eigenvalues = np.linalg.eigvalsh(form)
         assert np.count_nonzero(eigenvalues < 1e-11 * eigenvalues[-1]) == dimension
@@ -152,7 +185,7 @@ def test_the_laplacian_has_the_harmonic_moments_of_a_quartic_with_exact_traces(v
     points, _, normals = (part[0] for part in cells.edge_rule)
     points = points + cells.centroid
     slopes = normals[:, 0] * value(p, points, 1, 0) + normals[:, 1] * value(p, points, 0, 1)
-    traces = Space(value(p, points)[None, :, None], slopes[None, :, None], None)
+    traces = Traces(value(p, points)[None, :, None], slopes[None, :, None], None)
     moments = cells.harmonic_gram[0] @ laplacian_projection(cells, traces)[0, :, 0]
 
     def harmonic(x, i):

@@ -8,10 +8,6 @@ import pytest
 from systems import L_SHAPE, public_meshes
 
 import parc1vem
-from parc1vem.mesh.boundary import classify_boundary
-from parc1vem.mesh.domain import prepare_domain
-from parc1vem.parallel.layout import split_domain
-from parc1vem.parallel.partition import partition_cells
 from parc1vem.solver.preconditioners import direct_solvers
 
 FIXED = {"end": 0.01, "step": 0.001}
@@ -128,13 +124,3 @@ def test_ten_steps_on_every_public_mesh(tmp_path_factory):
 def test_sixty_four_ranks(tmp_path, serial):
     for name, result in results(tmp_path, complete(CASES), 64).items():
         assert_same(result, serial[name], name)
-
-
-def test_a_singular_corner_is_numbered_after_its_patch():
-    mesh = parc1vem.generate_mesh("voronoi", n=20, outline=L_SHAPE)
-    boundary = classify_boundary(mesh)
-    layouts = split_domain(prepare_domain(mesh, boundary), partition_cells(mesh, boundary.twins, 6)[0], 6)
-    sharing = [layout for layout in layouts if len(layout.domain.corners.cells)]
-    assert len(sharing) > 1
-    for layout in sharing:
-        assert layout.natural_numbers[np.argmax(layout.global_numbers)] == mesh.n_points

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from petsc4py import PETSc
 from scipy.integrate import solve_ivp
-from systems import problem, residual
+from systems import dense, jacobian, problem, residual
 
 import parc1vem
 from parc1vem.case import INTEGRATORS
 from parc1vem.model import as_function
-from parc1vem.parallel.fields import project
+from parc1vem.parallel.projection import project
 from parc1vem.solver import integrators
 
 # Unstable waves that grow until they saturate. The start satisfies the wall conditions.
@@ -30,20 +29,17 @@ def solve(tables=SMOOTH, solver=None, **time):
 def exact_in_time():
     """The same discretisation in space, integrated by SciPy's Radau method."""
     built = problem(parc1vem.generate_mesh(**SMOOTH["mesh"]), model=SMOOTH["model"])
-    system, initial = built.system, as_function("u", SMOOTH["initial"]["u"], ("x", "y"))
-    start = project(system, built.measures, lambda x, y: initial(x=x, y=y))
-    inverse = np.linalg.inv(np.array([system.times_mass(row) for row in np.eye(len(start))]))
-    state, matrix = system.assembler.vector(), system.mass.duplicate()
-
-    def jacobian(t, u):
-        state.array[:] = u
-        system.linearise(t, state, 0.0).assemble(matrix)
-        return -inverse @ matrix.convert("dense", PETSc.Mat()).getDenseArray()
+    initial = as_function("u", SMOOTH["initial"]["u"], ("x", "y"))
+    start, reach = project(built.space, lambda x, y: initial(x=x, y=y))
+    system, inverse = built.discretise({"u": reach}), np.linalg.inv(dense(built.space.mass))
 
     def rate(t, u):
         return -inverse @ residual(system, t, u, 0 * u)
 
-    run = solve_ivp(rate, (0, 0.1), start, "Radau", jac=jacobian, rtol=1e-9, atol=1e-10)
+    def slopes(t, u):
+        return -inverse @ jacobian(system, t, u, 0.0)
+
+    run = solve_ivp(rate, (0, 0.1), start, "Radau", jac=slopes, rtol=1e-9, atol=1e-10)
     return built.transfer.to_all(run.y[:, -1])[:, 0]
 
 
