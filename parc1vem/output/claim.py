@@ -8,24 +8,30 @@ both win. Names are never reused, so removing a dead claim cannot remove its suc
 import json
 import logging
 import os
-import threading
+import signal
+import subprocess
+import sys
 import time
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from parc1vem.errors import InputError, OutputError
+from parc1vem.output import heartbeat
 from parc1vem.output.atomic import temporary_beside
 from parc1vem.output.layout import CLAIM_PREFIX
 from parc1vem.output.owner import Owner
+from parc1vem.signals import STOP_SIGNALS
 
 HEARTBEAT_SECONDS = 1.0
 # Ranks outlive a killed mpirun by a moment.
 GRACE_SECONDS = 5.0
-# Many heartbeats long, since a call into PETSc holds them up. If one takes longer still, its run loses the
-# directory, and `Claim.verify` stops it before it writes again.
+# Many heartbeats long, since a busy file system holds them up. If it does so for longer still, the run loses
+# the directory, and `Claim.verify` stops it before it writes again.
 WATCH_SECONDS = 45.0
 _POLL_SECONDS = 0.05
+
+_HELD: set["Claim"] = set()
 
 
 class Claim:
@@ -49,9 +55,8 @@ class Claim:
                 break
             self._path.unlink(missing_ok=True)
             time.sleep(_POLL_SECONDS * os.urandom(1)[0] / 255)
-        self._released = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="parc1vem heartbeat", daemon=True)
-        self._heart.start()
+        self._heart = self._start_heart()
+        _HELD.add(self)
 
     def verify(self) -> None:
         """Raise `OutputError` unless the claim is still ours."""
@@ -68,21 +73,23 @@ class Claim:
 
     def release(self) -> None:
         """Give the directory up. Never raises."""
-        self._released.set()
-        self._heart.join(HEARTBEAT_SECONDS)
+        _HELD.discard(self)
+        self._heart.kill()
+        with suppress(subprocess.TimeoutExpired):
+            self._heart.wait(GRACE_SECONDS)
         with suppress(OSError):
             self._path.unlink()
 
     def _claims(self) -> list[Path]:
         return [path for path in self._directory.iterdir() if path.name.startswith(CLAIM_PREFIX)]
 
-    def _text(self, beats: int) -> bytes:
-        return f"{json.dumps(asdict(self._owner))}\n{beats:012d}\n".encode()
+    def _header(self) -> bytes:
+        return f"{json.dumps(asdict(self._owner))}\n".encode()
 
     def _announce(self) -> None:
         temporary = temporary_beside(self._path)
         try:
-            temporary.write_bytes(self._text(0))
+            temporary.write_bytes(self._header() + b"%012d\n" % 0)
             # A rival who has won meanwhile clears temporary files away.
             with suppress(FileNotFoundError):
                 os.replace(temporary, self._path)
@@ -90,13 +97,25 @@ class Claim:
             with suppress(OSError):
                 temporary.unlink()
 
-    def _beat(self) -> None:
-        beats = 0
-        while not self._released.wait(HEARTBEAT_SECONDS):
-            beats += 1
-            # In place: that needs no free space, and cannot bring back a claim that was taken away.
-            with suppress(OSError), open(self._path, "r+b") as file:
-                file.write(self._text(beats))
+    def _start_heart(self) -> "subprocess.Popen[bytes]":
+        arguments = (self._path.absolute(), len(self._header()), HEARTBEAT_SECONDS, self._owner.pid)
+        command = [sys.executable, "-I", "-S", heartbeat.__file__, *map(str, arguments)]
+        # It inherits the mask, and so beats on while a run that was signalled saves its checkpoint.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            nowhere = subprocess.DEVNULL
+            return subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, cwd="/")
+        except OSError:
+            self._path.unlink(missing_ok=True)
+            raise
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def release_claims() -> None:
+    """Give up every directory that this process holds, as it is about to end abruptly."""
+    for claim in list(_HELD):
+        claim.release()
 
 
 def _outlast(claim: Path, contender: Owner) -> None:
