@@ -34,3 +34,14 @@ def catching(numbers: tuple[signal.Signals, ...]) -> Iterator[StopRequest]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def ignore_stop_signals() -> None:
+    """For a rank that has only to exit.
+
+    A launcher that ends all ranks when the first exits with a failure, as SLURM does with KillOnBadExit,
+    would otherwise report its own signal in place of their exit status.
+    """
+    if threading.current_thread() is threading.main_thread():
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)

@@ -4,9 +4,10 @@ import os
 
 import pytest
 
+from parc1vem.parallel.quick_start import quicken_start
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-os.environ.setdefault("OMPI_MCA_pml", "ob1")
+quicken_start()
 
 _FIGURES = []
 

@@ -18,9 +18,14 @@ _OPEN_MPI = {
 
 
 def environment(**extra):
-    """For a child. A parent that has started MPI must not pass on the variables that MPI set."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMIX_", "ORTE_"))}
-    return inherited | _OPEN_MPI | {"OMP_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1"} | extra
+    """For a child, without the `extra` variables that are None.
+
+    A parent that has started MPI must not pass on the variables that MPI set, but keeps its quick start.
+    """
+    own = ("OMPI_", "PMIX_", "ORTE_")
+    inherited = {k: v for k, v in os.environ.items() if k == "OMPI_MCA_pml" or not k.startswith(own)}
+    variables = inherited | _OPEN_MPI | {"OMP_NUM_THREADS": "1"} | extra
+    return {name: value for name, value in variables.items() if value is not None}
 
 
 def start(arguments, *, ranks=None, cwd=None, env=None):

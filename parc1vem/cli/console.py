@@ -11,7 +11,7 @@ from collections import deque
 from functools import cache
 from pathlib import Path
 
-from parc1vem.parallel.runtime import launch
+from parc1vem.parallel.launcher import launch
 
 _BAR_SECONDS = 0.1
 # Lines in a log come this far apart, in seconds: often at first, then ever more rarely.
@@ -51,38 +51,78 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {seconds:02d} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02d} min"
 
 
-class WarningPrinter(logging.Handler):
-    """Prints the library's warnings on lines of their own."""
+def _erase_line() -> None:
+    if on_terminal():
+        say("\r\x1b[K", end="")
+
+
+def _is_due(since_shown: float, elapsed: float) -> bool:
+    """Whether to show progress again, by the seconds since it last was, and since the start."""
+    return since_shown >= (
+        _BAR_SECONDS if on_terminal() else min(max(_FIRST_LINE, elapsed / 5), _RAREST_LINE)
+    )
+
+
+class LogPrinter(logging.Handler):
+    """Prints the library's warnings, and its notes, on lines of their own."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if on_terminal():
-            say("\r\x1b[K", end="")
+        _erase_line()
+        if record.levelno < logging.WARNING:
+            say(record.getMessage())
+            return
         with contextlib.suppress(OSError):
             print(f"parc1vem: warning: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+class SetUpProgress:
+    """Shows which phase a set-up has reached."""
+
+    def __init__(self) -> None:
+        self._phase: str | None = None
+        self._shown = -math.inf
+
+    def show(self, phase: str | None, seconds: float) -> None:
+        """Take note of the phase, so many seconds after the start."""
+        if (phase and phase != self._phase) or _is_due(seconds - self._shown, seconds):
+            self._phase, self._shown = phase or self._phase, seconds
+            text = f"Setting up{f' ({self._phase})' if self._phase else ''}, {duration(seconds)} so far"
+            if on_terminal():
+                say(f"\r{text}\x1b[K", end="")
+            else:
+                say(text)
+
+    def clear(self) -> None:
+        """Take the line away."""
+        if self._shown >= 0:
+            _erase_line()
 
 
 class Progress:
     """Shows the rows of the history of a run to time `end`."""
 
     def __init__(self, end: float) -> None:
-        self._end, self._terminal = end, on_terminal()
+        self._end = end
         self._started = self._shown = time.perf_counter()
         self._recent: deque[tuple[float, float]] = deque(maxlen=50)
+        self._cell_counts: set[float] = set()
 
     def show(self, row: dict[str, float]) -> None:
         """Take note of a step."""
         now = time.perf_counter()
         self._recent.append((now, row["time"]))
+        if len(self._cell_counts) < 2:
+            self._cell_counts.add(row.get("cells", 0))
         elapsed = now - self._started
-        if now - self._shown < (
-            _BAR_SECONDS if self._terminal else min(max(_FIRST_LINE, elapsed / 5), _RAREST_LINE)
-        ):
+        if not _is_due(now - self._shown, elapsed):
             return
         self._shown, left = now, self._seconds_left()
         status = [f"t = {row['time']:.4g}", f"step {row['step']:.0f}", f"dt = {row['dt']:.2g}"]
         status.append(f"energy = {row['energy']:.6g}")
+        if len(self._cell_counts) > 1:
+            status.insert(2, f"{row['cells']:,.0f} cells")
         remaining = f"about {duration(left)} left" if math.isfinite(left) else "time left not yet known"
-        if not self._terminal:
+        if not on_terminal():
             say(f"{'  '.join(status)}  {duration(elapsed)} so far, {remaining}")
             return
         filled = round(20 * elapsed / (elapsed + left))
@@ -94,8 +134,7 @@ class Progress:
 
     def clear(self) -> None:
         """Take the bar away."""
-        if self._terminal:
-            say("\r\x1b[K", end="")
+        _erase_line()
 
     def _seconds_left(self) -> float:
         """If t goes on growing as the same power of the wall time, since steps lengthen in coarsening."""

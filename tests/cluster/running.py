@@ -99,9 +99,14 @@ def session(leader):
 
 
 def rank_process(leader, rank):
-    """The id of a rank's process."""
-    mark = f"OMPI_COMM_WORLD_RANK={rank}".encode()
-    (pid,) = (p for p in session(leader) if mark in Path(f"/proc/{p}/environ").read_bytes().split(b"\0"))
+    """The id of a rank's process, under Open MPI or MPICH."""
+    marks = {f"{name}={rank}".encode() for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK")}
+    (pid,) = (
+        pid
+        for pid in session(leader)
+        if marks.intersection(Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"))
+        and b"heartbeat.py" not in Path(f"/proc/{pid}/cmdline").read_bytes()
+    )
     return pid
 
 

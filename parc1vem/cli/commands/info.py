@@ -8,8 +8,9 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from threadpoolctl import threadpool_info
 
+from parc1vem.parallel.launcher import launch, slurm_launcher
 from parc1vem.parallel.partition import graph_partitioners
-from parc1vem.parallel.runtime import launch, mpi_libraries
+from parc1vem.parallel.runtime import mpi_libraries
 from parc1vem.simulation.summary import LIBRARIES, versions
 from parc1vem.solver.preconditioners import direct_solvers
 
@@ -27,6 +28,7 @@ def execute(arguments: Namespace) -> int:
         if modules["h5py"].get_config().mpi
         else "none, and none needed",
         "mpirun": shutil.which("mpirun") or "not found",
+        "SLURM launcher": slurm_launcher(),
         "ranks": f"{MPI.COMM_WORLD.size} ({launch().name or 'no launcher'})",
         "PETSc indices": str(PETSc.IntType().dtype),
         "BLAS": "; ".join(sorted(blas)) or "no optimised library found: runs will be slow",

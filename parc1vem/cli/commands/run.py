@@ -11,8 +11,10 @@ from mpi4py import MPI
 
 from parc1vem.case import parse_duration, parse_overrides
 from parc1vem.cli.console import Progress, duration, say
+from parc1vem.cli.setting_up import watched_set_up
 from parc1vem.errors import Interrupted
 from parc1vem.parallel.collective import from_root
+from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.simulation import Simulation
 from parc1vem.solver.options import unused_options
 
@@ -26,9 +28,11 @@ def execute(arguments: Namespace) -> int:
     directory = arguments.output or from_root(comm, lambda: _default_directory(arguments))
     tables = parse_overrides(arguments.set)
     resume, overwrite = arguments.resume, arguments.overwrite
-    with Simulation(
-        arguments.case, **tables, directory=directory, resume=resume, overwrite=overwrite
-    ) as simulation:
+    with catching(STOP_SIGNALS) as request, watched_set_up(request, is_root=comm.rank == 0):
+        simulation = Simulation(
+            arguments.case, **tables, directory=directory, resume=resume, overwrite=overwrite
+        )
+    with simulation:
         progress = Progress(simulation.summary["case"]["time"]["end"])
         if comm.rank == 0:
             _introduce(simulation.summary)
@@ -44,7 +48,7 @@ def execute(arguments: Namespace) -> int:
         _conclude(simulation, Path(directory).expanduser(), time.perf_counter() - arguments.started)
         if unused := unused_options(arguments.petsc_options):
             say(f"PETSc made no use of: {' '.join(unused)}")
-    if reason != "end":
+    if reason in ("wall-time", "max-steps"):
         cause = "--wall-time" if reason == "wall-time" else "time.max_steps"
         raise Interrupted(
             f"Stopped by {cause} at t = {simulation.time:g}. A checkpoint is saved: continue with --resume."
@@ -67,6 +71,10 @@ def _introduce(summary: dict[str, Any]) -> None:
     steps = f"steps of {timing['step']:g}" if "step" in timing else "adaptive steps"
     say(f"{summary['name']}: {size}, {_counted(summary['ranks'], 'rank')}")
     say(f"{scheme} scheme, {timing['integrator']} with {steps}, to t = {timing['end']:g}")
+    if "form" in summary:
+        say(f"{summary['form']} form: {summary['form_reason']}")
+    for note in summary.get("notes", ()):
+        say(note)
     for repair in mesh["repairs"]:
         say(f"Mesh repaired: {repair}")
     if summary["resumed"]:
