@@ -9,7 +9,9 @@ sbatch_options=()                   # for every job, such as (--qos=normal --mem
 
 modules=()                          # those that scripts/setup was run with, such as (openmpi py-petsc4py)
 venv=$PARC1VEM_JOBS/../.venv
-launcher=(srun --mpi=pmix)          # or (mpirun); it is followed by -n RANKS
+launcher=()                         # such as (srun --mpi=pmix) or (mpirun), which is followed by -n RANKS;
+                                    # empty for the one that suits the MPI, as `parc1vem info` shows it
 
 margin_seconds=120                  # a run stops this long before its job's time limit
 most_requeues=100
+retry_seconds=(1 2 4 8 15)          # the pauses before a failed squeue or scontrol is tried again

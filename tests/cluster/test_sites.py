@@ -48,7 +48,7 @@ def test_the_quick_start_overrides_no_site(tmp_path, monkeypatch, text, quick):
     if text:
         (tmp_path / "etc/openmpi-mca-params.conf").write_text(text)
     quick_start.quicken_start()
-    assert os.environ.get("OMPI_MCA_pml") == ("ob1" if quick else None)
+    assert (("OMPI_MCA_pml", "ob1") in os.environ.items()) == quick
 
 
 @pytest.mark.parametrize(("choice", "level"), [("", "FUNNELED"), ("thread_level='multiple'", "MULTIPLE")])

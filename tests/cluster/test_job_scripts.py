@@ -1,0 +1,83 @@
+"""requeue.sbatch, with stand-ins for SLURM's commands that fail as a busy cluster's do."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+JOBS = Path(__file__).parents[2] / "jobs"
+# Each logs its call, and fails if the number of the call is in the variable of its name.
+STAND_IN = """#!/usr/bin/env bash
+name=${{0##*/}}
+echo "$name $*" >>calls
+[[ " ${{!name:-}} " != *" $(grep -c "^$name " calls) "* && ${{!name:-}} != always ]] || exit 1
+{}
+"""
+COMMANDS = {
+    "squeue": 'if [[ $* == *%L* ]]; then echo 7,1:00:00; elif [[ $* == *%r* ]]; then echo "7,$STATE"; '
+    'else echo "7,${STATE%,*}"; fi',
+    "scontrol": "touch requeued",
+    "srun": "",
+    "launch": 'if [[ ${TERMINATE:-} ]]; then trap "" USR1; kill "$PPID"; sleep 0.2; fi; exit "$STATUS"',
+}
+
+
+@pytest.fixture
+def job(tmp_path):
+    for name, body in COMMANDS.items():
+        (tmp_path / name).write_text(STAND_IN.format(body))
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/activate").write_text(f"PATH=$PATH:{Path(sys.executable).parent}")
+    (tmp_path / "site").write_text(f"venv={tmp_path} launcher=(launch) retry_seconds=(0 0)")
+
+    def run(**variables):
+        """The launcher's arguments, whether the job was requeued, and its log."""
+        env = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "2", "SLURM_JOB_NUM_NODES": "2", "PARC1VEM_JOBS": JOBS}
+        env |= {"PARC1VEM_SITE": tmp_path / "site", "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+        env |= {"STATUS": "75", "STATE": "RUNNING,None"} | variables
+        command = ["bash", JOBS / "requeue.sbatch", "demo"]
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=60)
+        assert done.returncode == int(env["STATUS"]), done.stderr
+        (launch,) = (line for line in (tmp_path / "calls").read_text().splitlines() if "parc1vem" in line)
+        return launch, (tmp_path / "requeued").exists(), done.stderr
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "failures", [{}, {"squeue": "1"}, {"squeue": "2"}, {"squeue": "1 2 4"}, {"scontrol": "1"}]
+)
+def test_a_failed_call_costs_neither_the_timed_stop_nor_the_requeue(job, failures):
+    launch, requeued, _ = job(**failures)
+    assert "--wall-time 3480" in launch and requeued
+
+
+def test_without_squeue_the_limit_comes_from_the_environment(job):
+    launch, requeued, _ = job(squeue="always", SLURM_JOB_END_TIME=str(int(time.time()) + 3600))
+    assert 3400 < int(launch.split()[-2]) <= 3480 and requeued
+
+
+def test_an_unknown_limit_is_announced_and_the_job_still_requeued_at_it(job):
+    launch, requeued, log = job(squeue="1 2 3", TERMINATE="yes", STATE="COMPLETING,TimeLimit")
+    assert "--wall-time" not in launch and "did not tell the time limit" in log and requeued
+
+
+@pytest.mark.parametrize("squeue", ["", "2 3 4"])
+def test_a_cancelled_job_stays_cancelled(job, squeue):
+    assert not job(squeue=squeue, TERMINATE="yes", STATE="COMPLETING,None")[1]
+
+
+@pytest.mark.parametrize(
+    ("status", "srun", "requeued"),
+    [("0", "", False), ("3", "always", False), ("137", "", False), ("137", "always", True)],
+)
+def test_a_failure_is_requeued_only_if_a_node_is_lost(job, status, srun, requeued):
+    assert job(STATUS=status, srun=srun)[1] == requeued
+
+
+def test_a_refused_requeue_is_reported(job):
+    assert "submit it anew" in job(scontrol="always")[2]
