@@ -15,6 +15,7 @@ from parc1vem.cli.setting_up import watched_set_up
 from parc1vem.errors import Interrupted
 from parc1vem.parallel.collective import from_root
 from parc1vem.signals import STOP_SIGNALS, catching
+from parc1vem.simulation.own_case import names_results
 from parc1vem.simulation.simulation import Simulation
 from parc1vem.solver.options import unused_options
 
@@ -57,7 +58,12 @@ def execute(arguments: Namespace) -> int:
 
 
 def _default_directory(arguments: Namespace) -> Path:
-    """results/NAME. The bare command, which has no options, takes the first number that is free."""
+    """results/NAME, or the results that were given as the case.
+
+    The bare command, which has no options, takes the first number that is free.
+    """
+    if not arguments.bare and names_results(arguments.case):
+        return Path(arguments.case)
     first = Path("results", Path(arguments.case).stem)
     if not arguments.bare:
         return first
@@ -71,8 +77,8 @@ def _introduce(summary: dict[str, Any]) -> None:
     steps = f"steps of {timing['step']:g}" if "step" in timing else "adaptive steps"
     say(f"{summary['name']}: {size}, {_counted(summary['ranks'], 'rank')}")
     say(f"{scheme} scheme, {timing['integrator']} with {steps}, to t = {timing['end']:g}")
-    if "form" in summary:
-        say(f"{summary['form']} form: {summary['form_reason']}")
+    if scheme != "paper":
+        say(f"{summary['form']} form, since {summary['form_reason']}")
     for note in summary.get("notes", ()):
         say(note)
     for repair in mesh["repairs"]:
@@ -86,14 +92,16 @@ def _conclude(simulation: Simulation, directory: Path, seconds: float) -> None:
     counts, phases = summary["counts"], summary["phase_seconds"]
     set_up = seconds - summary["wall_seconds"] + sum(phases.get(phase, 0.0) for phase in _SET_UP)
     newton, linear = (counts.get(f"{kind}_iterations", 0) for kind in ("newton", "linear"))
+    steady = "a steady state at " * (summary["stop_reason"] == "steady")
     say(
-        f"Reached t = {state['time']:g} in {_counted(int(state['step']), 'step')}, "
+        f"Reached {steady}t = {state['time']:g} in {_counted(int(state['step']), 'step')}, "
         f"with {newton:,} Newton and {linear:,} linear iterations"
     )
-    say(
-        f"  energy {state['energy']:.8g}, mass {state['mass']:.10g}, "
-        f"u from {state['min']:.4g} to {state['max']:.4g}"
-    )
+    say(f"  energy {state['energy']:.8g}", end="")
+    if fields := summary["case"].get("fields"):
+        say("".join(f"\n  {_described(state, name, f'_{name}')}" for name in fields))
+    else:
+        say(f", {_described(state, 'u', '')}")
     say(
         f"  {duration(seconds)}, of which {duration(set_up)} set-up; {seconds * summary['ranks'] / 3600:.2g} "
         f"core-hours; at most {summary['peak_memory_bytes']['largest'] / 1e6:.0f} MB on a rank"
@@ -104,6 +112,11 @@ def _conclude(simulation: Simulation, directory: Path, seconds: float) -> None:
     if summary["case"]["output"]["picture"]:
         say(f"Picture: {directory / 'final.png'}")
     say(f"More figures: parc1vem plot {shlex.quote(str(directory))}")
+
+
+def _described(state: dict[str, float], field: str, suffix: str) -> str:
+    mass, least, greatest = (state[column + suffix] for column in ("mass", "min", "max"))
+    return f"mass {mass:.10g}, {field} from {least:.4g} to {greatest:.4g}"
 
 
 def _counted(count: int, noun: str) -> str:
