@@ -25,16 +25,17 @@ def boundary_groups(mesh: Mesh) -> dict[str, Array]:
 
     These are the mesh's own edge groups, and where it does not use the name itself: "left", "right",
     "bottom" and "top" for the edges on that side of the bounding box, "outline" for the outer boundary of
-    all pieces, and "hole1", "hole2", ... from left to right. Periodic sides are in no group, and no group
-    is empty.
+    all pieces, and "hole1", "hole2", ... from left to right. Periodic sides are no walls, so a group that
+    lies on them is empty.
     """
     outline, holes = boundary_loops(mesh)
-    automatic = {**_sides(mesh, outline), "outline": outline}
+    automatic = {name: side for name, side in _sides(mesh, outline).items() if len(side)} | {
+        "outline": outline
+    }
     automatic |= {f"hole{i}": hole for i, hole in enumerate(holes, 1)}
     groups = dict(mesh.edge_groups) | {k: v for k, v in automatic.items() if k not in mesh.edge_groups}
     joined = periodic_half_edges(mesh)
-    walls = {name: edges[~np.isin(edges, joined)] for name, edges in groups.items()}
-    return {name: edges for name, edges in walls.items() if len(edges)}
+    return {name: edges[~np.isin(edges, joined)] for name, edges in groups.items()}
 
 
 def boundary_loops(mesh: Mesh) -> tuple[Array, list[Array]]:
@@ -69,7 +70,11 @@ def find_group(groups: Mapping[str, Array], name: str, kind: str, key: str) -> A
         return groups[name]
     existing = [other for other, members in groups.items() if len(members)]
     known = f"Its {kind} groups are {listed(existing)}." if existing else f"It has no {kind} groups."
-    raise InputError(f'{key}: the mesh has no {kind} group "{name}". {known}')
+    fault = f'has no {kind} group "{name}"'
+    if name in groups:
+        fault = f'has no {"cell" if kind == "cell" else "wall edge"} in the group "{name}"'
+        fault += ": periodic sides and curves inside the mesh are no walls" * (kind != "cell")
+    raise InputError(f"{key}: the mesh {fault}. {known}")
 
 
 def listed(names: Iterable[str]) -> str:

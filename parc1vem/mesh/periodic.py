@@ -6,6 +6,9 @@ from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh, next_half_edges, twin_half_edges
 
+# Holes may cut into a side, but if less than this part of it is left, a mismatch is put down to its shape.
+_STRAIGHT = 0.5
+
 
 def periodic_images(mesh: Mesh) -> Array:
     """For each point, the lowest-numbered point with which it is identified, (n_points,).
@@ -53,6 +56,9 @@ def _joins(mesh: Mesh) -> tuple[Array, Array]:
             offset.max(axis=1) > np.minimum(tolerance[low[:common]], tolerance[high[:common]])
         )
         if len(wrong) or len(low) != len(high) or not common:
+            height = np.ptp(places[..., 1 - axis])
+            if min(lengths[low].sum(), lengths[high].sum()) < _STRAIGHT * height:
+                raise _not_straight(axis, faces)
             first = wrong[0] if len(wrong) else common
             raise _mismatch(axis, faces, places[low[first : first + 1]], places[high[first : first + 1]])
         half_edges += [rim[low], rim[high]]
@@ -68,13 +74,20 @@ def _side(places: Array, tolerance: Array, axis: int, face: float, far: bool) ->
     return edges[np.argsort(along[edges].sum(axis=1))]
 
 
+def _not_straight(axis: int, faces: tuple[float, float]) -> InputError:
+    name = "xy"[axis]
+    return InputError(
+        f"mesh.periodic: only straight sides are joined, and the outline does not run along {name} = "
+        f"{faces[0]:.8g} and {name} = {faces[1]:.8g}, the sides of its bounding box. Cut the cells at a "
+        "rectangle of one period, rather than keeping them whole"
+    )
+
+
 def _mismatch(axis: int, faces: tuple[float, float], low: Array, high: Array) -> InputError:
     """The error for the first edges of two sides that differ, each (1, 2, 2), or empty past a side's end."""
     name = "xy"[axis]
     message = f"mesh.periodic: the sides {name} = {faces[0]:.8g} and {name} = {faces[1]:.8g} do not match: "
     edges = [edge[np.argsort(edge[:, 1 - axis])] for edge in (*low, *high)]
-    if not edges:
-        return InputError(message + "no boundary edge lies on either")
     lone = min(edges, key=lambda edge: tuple(edge[:, 1 - axis]))
     if len(edges) == 2:
         start_gap, end_gap = np.abs(edges[0] - edges[1])[:, 1 - axis]

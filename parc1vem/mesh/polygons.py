@@ -116,6 +116,30 @@ def linked_sets(count: int, first: Array, second: Array) -> Array:
     return connected_components(links, directed=False)[1]
 
 
+def closed_paths(mesh: Mesh, half_edges: Array) -> tuple[Array, Array]:
+    """Half-edges that bound a region, one loop after another, and the loops' offsets among them."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import breadth_first_order
+
+    count = len(half_edges)
+    tails, heads = mesh.connectivity[[half_edges, next_half_edges(mesh)[half_edges]]]
+    following = np.empty(count, dtype=np.int64)
+    following[np.argsort(heads, kind="stable")] = np.argsort(tails, kind="stable")
+    loops = linked_sets(count, np.arange(count), following)
+    firsts = np.unique(loops, return_index=True)[1]
+    # With the end of each loop led on to the next loop, one search walks them all.
+    following[np.argsort(following)[firsts]] = np.roll(firsts, -1)
+    links = csr_matrix((np.ones(count), following, np.arange(count + 1)), shape=(count, count))
+    order = breadth_first_order(links, firsts[0], return_predecessors=False)
+    return half_edges[order], offsets_from(np.bincount(loops))
+
+
+def edge_lengths(mesh: Mesh) -> Array:
+    """The length of each half-edge."""
+    corners = mesh.points[mesh.connectivity]
+    return np.hypot(*(corners[next_half_edges(mesh)] - corners).T)
+
+
 def count_pieces(mesh: Mesh) -> int:
     """How many connected pieces the mesh has, if periodic sides are not joined."""
     heads = mesh.connectivity[next_half_edges(mesh)]

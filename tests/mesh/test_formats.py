@@ -67,6 +67,23 @@ TEXTS = {
     "0 4 7 10\nCONNECTIVITY vtktypeint64\n0 1 2 3 1 4 5 1 5 2\n",
     "structured.vtk": VTK.format("STRUCTURED_GRID\nDIMENSIONS 3 2 1").replace(XYZ, "")
     + "0 0 0 1.5 0 0 3 0 0 0 1 0 1.5 1 0 3 1 0\n",
+    "neper.ply": "ply\nformat ascii 1.0\nelement vertex 6\nproperty float x\nproperty float y\n"
+    "element face 3\nproperty list uchar int vertex_index\nproperty uchar red\n"
+    "element cell 1\nproperty list uchar int faces\nend_header\n"
+    + rows("{x} {y}")
+    + "4 0 1 2 3 9\n3 1 4 5 9\n3 1 5 2 9\n3 0 1 2\n",
+    "fluent.msh": '(0 "Faces, in (any) order")\n(2 2)\n(10 (0 1 6 0 2))\n(12 (0 1 3 0))\n(10 (1 1 6 1)(\n'
+    + rows("{x} {y}")
+    + "))\n(12 (2 1 3 1 0)(3 1 1))\n(13 (3 1 2 2 2)(\n2 3 1 3\n2 6 3 2\n))\n"
+    "(13 (a 3 8 3 2)(\n1 2 1 0\n4 1 1 0\n4 3 0 1\n2 5 2 0\n5 6 2 0\n6 3 3 0\n))\n",
+    "series.xdmf": '<Xdmf><Domain><Grid GridType="Collection" CollectionType="Temporal">'
+    + 2
+    * (
+        '<Grid>\n<Topology TopologyType="Mixed" NumberOfElements="3">\n'
+        '<DataItem Dimensions="14">3 4 0 1 2 3 4 1 4 5 4 1 5 2</DataItem></Topology>\n'
+        f'<Geometry><DataItem Dimensions="6 3">\n{XYZ}</DataItem></Geometry></Grid>'
+    )
+    + "</Grid></Domain></Xdmf>\n",
     "a.vtp": '<?xml version="1.0"?>\n<VTKFile type="PolyData"><PolyData>\n'
     '<Piece NumberOfPoints="6" NumberOfPolys="3"><Points>\n'
     f'<DataArray type="Float32" NumberOfComponents="3" format="ascii">\n{XYZ}</DataArray></Points><Polys>\n'
@@ -135,7 +152,29 @@ def gmsh2_binary():
     )
 
 
+def ply_binary():
+    """Big-endian, with a property before each face's list, and edges after the faces."""
+    header = "ply\nformat binary_big_endian 1.0\nelement vertex 6\nproperty double x\nproperty double y\n"
+    header += "element face 3\nproperty short part\nproperty list uchar uint vertex_indices\n"
+    header += "element edge 1\nproperty int vertex1\nproperty int vertex2\nend_header\n"
+    faces = b"".join(struct.pack(f">hB{len(cell)}I", 7, len(cell), *cell) for cell in CELLS)
+    return header.encode() + POINTS.astype(">f8").tobytes() + faces + struct.pack(">2i", 0, 1)
+
+
+def fluent_binary():
+    inner = [[2, 3, 1, 3], [2, 6, 3, 2]]
+    faces = np.array(
+        [*inner, [1, 2, 1, 0], [4, 1, 1, 0], [3, 4, 1, 0], [2, 5, 2, 0], [5, 6, 2, 0], [6, 3, 3, 0]]
+    )
+    return (
+        b"(2 2)\n(3010 (1 1 6 1 2)\n(%s)\nEnd of Binary Section 3010)\n(2013 (3 1 8 2 2)\n(%s)\n"
+        b"End of Binary Section 2013)\n" % (POINTS.astype("<f8").tobytes(), faces.astype("<i4").tobytes())
+    )
+
+
 BINARIES = {
+    "binary.ply": ply_binary(),
+    "binary.cas": fluent_binary(),
     "raw.vtu": appended_vtu("<", 64, False, "raw"),
     "zipped.vtu": appended_vtu(">", 32, True, "raw"),
     "base64.vtu": appended_vtu("<", 32, True, "base64"),
@@ -182,7 +221,7 @@ def test_text_as_people_save_it(load, name):
     forms += [text.replace("\n", ending) for ending in ("\r\n", "\r", " \n  ")]
     forms.append(re.sub(r"(?<!\\)\n", "\n\n", text))
     forms += [text.replace(" ", "\t"), text.rstrip()]
-    if not name.endswith("vtp"):
+    if not name.endswith(("vtp", "xdmf", "ply", "fluent.msh")):
         comment = "** é 1 2\n" if name == "abaqus.inp" else "# é 1 2\n"
         forms.append((comment + text.replace("1.0", "1").replace("0\n", "0\n" + comment)).encode("latin-1"))
     for form in forms:
@@ -226,6 +265,8 @@ def test_abaqus_places_instances_and_follows_includes(load, tmp_path):
         ("a.vtk", {"file_format": "vtk42", "binary": True}),
         ("a.msh", {"file_format": "gmsh", "binary": True}),
         ("a.msh", {"file_format": "gmsh22", "binary": True}),
+        ("a.msh", {"file_format": "ansys", "binary": False}),
+        ("a.msh", {"file_format": "ansys", "binary": True}),
         ("a.ply", {"binary": False}),
         ("a.stl", {"binary": True}),
         *(
@@ -288,6 +329,22 @@ def test_medit_with_higher_order_cells_under_a_plain_keyword(load):
     assert mesh.area == 1.5 and "1 higher-order cell" in mesh.repairs[0]
 
 
+@pytest.mark.parametrize("first_side", [0, 1])
+def test_matlab_tells_six_node_triangles_from_hexagons(load, first_side):
+    middles = (POINTS[TRIANGLES] + POINTS[np.roll(TRIANGLES, -1, axis=1)]) / 2
+    elements = np.hstack([TRIANGLES, np.roll(np.arange(6, 18).reshape(4, 3), -first_side, axis=1)])
+    nodes = np.vstack([POINTS, middles.reshape(-1, 2)])
+    assert_rectangle(load("a.mat", matlab(Nodes=nodes.T, Elements=elements.T + 1)))
+    hexagon = load("a.mat", matlab(Nodes=POINTS, Elements=[[1, 2, 5, 6, 3, 4]]))
+    assert_rectangle(hexagon)
+    assert hexagon.repairs == ()
+
+
+def test_nastran_bulk_data_without_a_heading(load):
+    cells = "".join(f"CTRIA3,{n},1,{a},{b},{c}\n" for n, (a, b, c) in enumerate(TRIANGLES + 1, 1))
+    assert_rectangle(load("a.bdf", "$ bulk data\n" + rows("GRID,{n},0,{x},{y},0.0") + cells + "ENDDATA\n"))
+
+
 def test_dropped_cells_are_reported(load):
     assert load("a.msh", TEXTS["gmsh2.msh"]).repairs == (
         "Dropped 1 repeat of cells that are in several physical groups.",
@@ -335,6 +392,10 @@ def test_refusals_name_the_file_and_the_place(load, name, old, new, message):
         ("a.off", " \n", "empty"),
         ("a.xyz", "1 2 3", "unknown.*vtu"),
         ("a.msh", "hello", "Gmsh, FreeFEM"),
+        ("a.mphtxt", "0 1\n", "COMSOL.*export.*NASTRAN"),
+        ("a.unv", "    -1\n  2411\n", "I-DEAS.*gmsh FILE.unv"),
+        ("a.geo", "Point(1) = {0, 0, 0};", "a geometry, not a mesh"),
+        ("a.dat", "node 1 0 0\n", "If the file is whole, it is a variant"),
         ("a.mesh", "MFEM mesh v1.0\n", "MFEM"),
         ("a.vtu", "version https://git-lfs.github.com/spec/v1\n", "LFS"),
         ("a.mat", "# Created by Octave\n", "save -v7"),
@@ -342,7 +403,7 @@ def test_refusals_name_the_file_and_the_place(load, name, old, new, message):
         ("a.mat", matlab(node=POINTS, elem=TRIANGLES), "cell 1 refers to vertex 0"),
         ("a.mat", matlab(**dict.fromkeys("ab", {"node": POINTS, "elem": TRIANGLES + 1})), "several meshes"),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_files_that_hold_no_usable_mesh(load, name, data, message):
     with pytest.raises(InputError, match=message):

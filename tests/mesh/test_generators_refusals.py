@@ -32,6 +32,7 @@ def refusal(**settings):
         ({"holes": (square(0.2, 0.2, 1e-10),)}, "mesh.holes[0]"),
         ({"n": 8000}, "mesh.n: this asks for about"),
         ({"n": None, "h": 1e-300}, "mesh.h: this asks for about"),
+        ({"size": (1e9, 1)}, "mesh.size: it is 1e+09 by 1; the aspect ratio must be below 1e+09"),
         ({"origin": (1e12, 0)}, "mesh.size: it is lost in round-off"),
         ({"outline": ((0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)), "periodic": ("x",)}, "mesh.periodic"),
     ],

@@ -40,8 +40,11 @@ def test_sides_and_holes_of_a_generated_mesh(kind):
 
 def test_periodic_sides_are_no_walls():
     groups = boundary_groups(generate_mesh(n=3, periodic=["x"]))
-    assert {name: len(edges) for name, edges in groups.items()} == {"bottom": 3, "top": 3, "outline": 6}
-    assert boundary_groups(generate_mesh(n=3, periodic=["x", "y"])) == {}
+    assert [len(groups[name]) for name in ("left", "right", "bottom", "top", "outline")] == [0, 0, 3, 3, 6]
+    with pytest.raises(
+        InputError, match='periodic sides .* no walls. Its .* are "bottom", "top", "outline".'
+    ):
+        find_group(groups, "left", "boundary", "walls.left")
 
 
 def test_only_sides_that_exist_are_named():

@@ -64,3 +64,9 @@ def test_notches_that_face_each_other_are_walls():
 def test_a_domain_without_two_flat_sides_is_refused(points):
     with pytest.raises(InputError, match=r"mesh\.periodic"):
         periodic_images(Mesh(np.array(points), np.array([0, 3]), np.arange(3), periodic=("x",)))
+
+
+def test_a_jagged_outline_is_told_that_only_straight_sides_are_joined():
+    points = [[0, 0], [1, 0], [1.3, 0.5], [1, 1], [0, 1], [0.3, 0.5]]
+    with pytest.raises(InputError, match="only straight sides are joined.*x = 0 and x = 1.3"):
+        periodic_images(Mesh(np.array(points), np.array([0, 6]), np.arange(6), periodic=("x",)))

@@ -11,9 +11,11 @@ from parc1vem.errors import InputError
 from parc1vem.mesh.boundary import Boundary, classify_boundary
 from parc1vem.mesh.build import read_mesh
 from parc1vem.mesh.formats import write_mesh_file
-from parc1vem.mesh.polygons import Mesh, cell_diameters, cell_sizes, count_pieces
+from parc1vem.mesh.groups import boundary_groups
+from parc1vem.mesh.polygons import Mesh, cell_areas, cell_diameters, cell_sizes, count_pieces, edge_lengths
 
 _PICTURES = (".png", ".pdf", ".svg")
+_GROUPS_SHOWN = 30  # of each kind, in the text; JSON has them all
 
 
 def execute(arguments: Namespace) -> int:
@@ -23,6 +25,7 @@ def execute(arguments: Namespace) -> int:
         raise InputError(f"{source} {'is a directory' if source.is_dir() else 'does not exist'}.")
     mesh = read_mesh(source, corner_angle=arguments.corner_angle, weld=not arguments.no_weld)
     boundary = classify_boundary(mesh)
+    warnings = []
     for target in map(Path, arguments.output):
         if target.exists() and target.samefile(source):
             raise InputError(f"--output {target} would replace the mesh that is being read.")
@@ -35,14 +38,15 @@ def execute(arguments: Namespace) -> int:
 
             plot_mesh(mesh, target, boundary.convex_corners, boundary.reentrant_corners)
         else:
-            write_mesh_file(mesh, target)
-    facts = _describe(mesh, boundary)
+            warnings += [f"{target}: {loss}" for loss in write_mesh_file(mesh, target)]
+    facts = _describe(mesh, boundary) | {"warnings": warnings}
     print(json.dumps(facts, indent=2) if arguments.json else _as_text(source, facts, arguments.output))
     return 0
 
 
 def _describe(mesh: Mesh, boundary: Boundary) -> dict[str, Any]:
-    diameters = cell_diameters(mesh)
+    diameters, areas, lengths = cell_diameters(mesh), cell_areas(mesh), edge_lengths(mesh)
+    walls = {**mesh.edge_groups, **boundary_groups(mesh)}
     sizes, counts = np.unique(cell_sizes(mesh), return_counts=True)
     return {
         "vertices": mesh.n_points,
@@ -54,8 +58,19 @@ def _describe(mesh: Mesh, boundary: Boundary) -> dict[str, Any]:
         "bounds": [mesh.points.min(axis=0).tolist(), mesh.points.max(axis=0).tolist()],
         "cell_diameters": [float(diameters.min()), float(diameters.max())],
         "cells_by_vertex_count": dict(zip(map(str, sizes), counts.tolist(), strict=True)),
+        "cell_groups": {
+            name: {"cells": len(cells), "area": float(areas[cells].sum())}
+            for name, cells in mesh.cell_groups.items()
+        },
+        "boundary_groups": {
+            name: {
+                "edges": len(edges),
+                "length": float(lengths[edges].sum()),
+                "automatic": name not in mesh.edge_groups,
+            }
+            for name, edges in walls.items()
+        },
         "repairs": list(mesh.repairs),
-        "warnings": [],
     }
 
 
@@ -70,8 +85,22 @@ def _as_text(source: Path, facts: dict[str, Any], written: list[str]) -> str:
         ("extent", f"x from {left:.6g} to {right:.6g}, y from {bottom:.6g} to {top:.6g}"),
         ("diameters", f"{smallest:.3g} to {largest:.3g}; model.gamma should be at least {largest / 2:.2g}"),
         ("corners", f"{facts['corners']}, of which {facts['reentrant_corners']} re-entrant"),
+        *_group_rows("regions", facts["cell_groups"], "cell", "area"),
+        *_group_rows("walls", facts["boundary_groups"], "edge", "length"),
         *(("repaired", repair) for repair in facts["repairs"] or ["nothing"]),
         *(("warning", warning) for warning in facts["warnings"]),
         *(("written", name) for name in written),
     ]
     return "\n".join([str(source), *(f"  {label:10} {text}" for label, text in rows)])
+
+
+def _group_rows(label: str, groups: dict[str, Any], noun: str, measure: str) -> list[tuple[str, str]]:
+    shown = list(groups)[:_GROUPS_SHOWN]
+    width, lines = max(map(len, shown), default=0), []
+    for name in shown:
+        count, size = groups[name][f"{noun}s"], groups[name][measure]
+        text = f"{count:,} {noun}{'s' * (count > 1)}, {measure} {size:.6g}" if count else "empty"
+        lines.append(f"{name:{width}}  {text}{' (automatic)' * groups[name].get('automatic', False)}")
+    if len(groups) > len(shown):
+        lines.append(f"and {len(groups) - len(shown):,} more, which --json lists")
+    return [(label if i == 0 else "", line) for i, line in enumerate(lines or ["none named"])]

@@ -1,7 +1,7 @@
 """A mesh under repair."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,20 @@ def dot(a: Array, b: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Marks:
+    """The groups of a source, in the numbers that cells and half-edges have before any repair.
+
+    Attributes:
+        edges: the half-edges that the source names.
+        spanned: the half-edges between nodes that it names. They may well be inside the mesh.
+    """
+
+    cells: Mapping[str, Array] = field(default_factory=dict)
+    edges: Mapping[str, Array] = field(default_factory=dict)
+    spanned: Mapping[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Draft:
     """Polygons that need not form a valid mesh yet, with their topology computed on demand.
 
@@ -34,6 +48,7 @@ class Draft:
 
     Attributes:
         points, offsets, connectivity: as in `Mesh`, though the points may still be (n_points, 3).
+        origins: for each half-edge, the one before any repair that it is, or is a part of.
         name: what to call a cell in a message.
         repairs: the sentences so far, shared by all drafts of one mesh.
         rounding: how far saving may have moved a coordinate.
@@ -42,13 +57,15 @@ class Draft:
     points: Array
     offsets: Array
     connectivity: Array
+    origins: Array
     name: Callable[[int], str]
     repairs: list[str]
     rounding: float = 0.0
+    marks: Marks = field(default_factory=Marks)
 
     @property
     def mesh(self) -> Mesh:
-        """The draft as it stands."""
+        """The draft as it stands, without its groups."""
         return Mesh(self.points, self.offsets, self.connectivity, repairs=tuple(self.repairs))
 
     @cached_property

@@ -68,7 +68,10 @@ def _side_reach(draft: Draft, edges: Array) -> Array:
 def _inserted(draft: Draft, edges: Array, vertices: Array) -> Draft:
     added = np.bincount(draft.cells[edges], minlength=len(draft.offsets) - 1)
     connectivity = np.insert(draft.connectivity, edges + 1, vertices)
-    return replace(draft, offsets=draft.offsets + offsets_from(added), connectivity=connectivity)
+    origins = np.insert(draft.origins, edges + 1, draft.origins[edges])
+    return replace(
+        draft, offsets=draft.offsets + offsets_from(added), connectivity=connectivity, origins=origins
+    )
 
 
 def _left_open(split: Draft, edges: Array) -> Array:

@@ -5,6 +5,7 @@ from parc1vem.errors import InputError
 MAX_FILE_BYTES = 8 * 2**30
 MAX_COUNT = 100_000_000  # of points, and of cells
 MAX_CELL_VERTICES = 10_000
+MAX_GROUPS = 100_000  # from one column of tags
 MAX_COORDINATE = 1e60  # products of a few lengths must neither overflow nor underflow
 MIN_EXTENT = 1e-60
 

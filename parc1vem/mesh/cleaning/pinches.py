@@ -7,7 +7,7 @@ import numpy as np
 from parc1vem.arrays import Array, cross
 from parc1vem.errors import InputError
 from parc1vem.mesh.cleaning.draft import Draft, counted
-from parc1vem.mesh.cleaning.search import components
+from parc1vem.mesh.polygons import linked_sets
 
 
 def split_pinches(draft: Draft) -> Draft:
@@ -18,7 +18,7 @@ def split_pinches(draft: Draft) -> Draft:
     corners = np.flatnonzero(visits[draft.connectivity] > 1)
     inner = np.flatnonzero(draft.twins[corners] >= 0)
     beside = np.searchsorted(corners, draft.following[draft.twins[corners[inner]]])
-    fans = components(len(corners), inner, beside)
+    fans = linked_sets(len(corners), inner, beside)
     vertices = np.empty(fans.max() + 1, dtype=np.int64)
     vertices[fans] = draft.connectivity[corners]
     copied = np.ones(len(vertices), dtype=bool)
@@ -36,7 +36,7 @@ def check_gaps(draft: Draft) -> None:
     """Refuse a hole that is a mere crack: too wide to be rounding, yet a no-flux wall if it is kept."""
     outline = draft.outline
     starts, ends = draft.segments(outline)
-    loops = components(len(outline), *_successors(draft, starts, ends))
+    loops = linked_sets(len(outline), *_successors(draft, starts, ends))
     origins = starts[np.unique(loops, return_index=True)[1]][loops]
     areas = -np.bincount(loops, cross(starts - origins, ends - origins)) / 2
     perimeters = np.bincount(loops, draft.edge_lengths[outline])

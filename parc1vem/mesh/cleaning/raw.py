@@ -1,18 +1,18 @@
-"""A mesh as its source lists it, and the step from there to polygons over zero-based points."""
+"""A mesh as its source lists it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from parc1vem.arrays import Array, offsets_from, ranges
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.draft import Draft, counted
-from parc1vem.mesh.cleaning.limits import MAX_CELL_VERTICES, MAX_COORDINATE, check_count
 
 # Corner counts that mark cells which are not polygons.
-LINE = -1  # a line or a point: dropped
-SOLID = -2  # refused
+LINE = -1  # an edge between its first two nodes, or a point if it has fewer
+CHAIN = -2  # edges from each node to the next
+POINTS = -3
+SOLID = -4  # refused
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Cells:
     Attributes:
         nodes: the node numbers of all cells, one cell after another; integers or floats.
         sizes: the node count of each cell, (n,).
-        corners: how many of each cell's leading nodes are corners, or LINE or SOLID, (n,).
+        corners: how many of each cell's leading nodes are corners, or one of the marks above, (n,).
         labels: the number by which the source knows each cell, (n,).
         lines: the line of the file that holds each cell, or 0, (n,).
     """
@@ -63,7 +63,12 @@ class Cells:
         """The blocks, one after another."""
         if len(blocks) < 2:
             return blocks[0] if blocks else cls.table(np.zeros((0, 3), dtype=np.int64))
-        return cls(*(np.concatenate([vars(block)[field] for block in blocks]) for field in vars(blocks[0])))
+        return cls(*(np.concatenate([vars(block)[name] for block in blocks]) for name in vars(blocks[0])))
+
+    @property
+    def are_lower(self) -> Array:
+        """Whether each cell is made of lines or points, (n,)."""
+        return (self.corners < 0) & (self.corners != SOLID)
 
     def n_polygon_nodes(self) -> int:
         """How many different nodes the 2D cells use."""
@@ -73,6 +78,26 @@ class Cells:
         """The cells at the given positions."""
         nodes = self.nodes[ranges(offsets_from(self.sizes)[cells], self.sizes[cells])]
         return Cells(nodes, self.sizes[cells], self.corners[cells], self.labels[cells], self.lines[cells])
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The named parts of a source, in the three ways in which formats give them.
+
+    Attributes:
+        cells: positions among the cells of every dimension, (m,). Lines stand for the edges that they are on.
+        edges: the node numbers of both ends, (m, 2).
+        nodes: node numbers, (m,), which stand for the edges that have both ends among them.
+    """
+
+    cells: Mapping[str, Array] = field(default_factory=dict)
+    edges: Mapping[str, Array] = field(default_factory=dict)
+    nodes: Mapping[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Groups"]) -> "Groups":
+        """The groups of all parts, of which those with the same name become one."""
+        return cls(*(united(vars(part)[name] for part in parts) for name in ("cells", "edges", "nodes")))
 
 
 @dataclass(frozen=True)
@@ -92,30 +117,54 @@ class RawMesh:
     numbering: Array | int = 0
     noun: str = "cell"
     repairs: tuple[str, ...] = ()
+    groups: Groups = field(default_factory=Groups)
 
-
-def draft_from(raw: RawMesh) -> Draft:
-    """The corners of the 2D cells, with all numbers checked."""
-    check_count(len(raw.points), "points")
-    check_count(len(raw.cells.sizes), "cells")
-    repairs = list(raw.repairs)
-    cells = _polygons(raw.cells, raw.noun, repairs)
-    name = _namer(cells, raw.noun)
-    offsets = offsets_from(cells.sizes)
-    connectivity, known = point_positions(cells.nodes, raw.numbering, len(raw.points))
-    if not known.all():
-        entry = int(np.argmin(known))
-        cell = int(np.searchsorted(offsets, entry, side="right")) - 1
-        raise InputError(f"{name(cell)} refers to vertex {cells.nodes[entry]:.15g}, {_valid_numbers(raw)}")
-    if n_curved := np.count_nonzero(cells.corners < cells.sizes):
-        connectivity = connectivity[ranges(offsets[:-1], cells.corners)]
-        offsets = offsets_from(cells.corners)
-        repairs.append(
-            f"Dropped the mid-side and interior nodes of {counted(n_curved, 'higher-order cell')}."
+    @classmethod
+    def joined(cls, pieces: Sequence["RawMesh"]) -> "RawMesh":
+        """One mesh from several with their own node numbers."""
+        if len(pieces) < 2:
+            return pieces[0] if pieces else cls(np.zeros((0, 3)), Cells.joined([]))
+        moved, n_points, n_cells = [], 0, 0
+        for piece in pieces:
+            moved.append(piece._moved(n_points, n_cells))
+            if (moved[-1].cells.nodes[np.repeat(piece.cells.corners > 0, piece.cells.sizes)] < 0).any():
+                return piece  # to be refused in its own numbering
+            n_points, n_cells = n_points + len(piece.points), n_cells + len(piece.cells.sizes)
+        return cls(
+            np.concatenate([np.pad(p.points, ((0, 0), (0, 3 - p.points.shape[1]))) for p in pieces]),
+            Cells.joined([piece.cells for piece in moved]),
+            noun=pieces[0].noun,
+            repairs=tuple(dict.fromkeys(repair for piece in pieces for repair in piece.repairs)),
+            groups=Groups.joined([piece.groups for piece in moved]),
         )
-    draft = Draft(np.array(raw.points, dtype=np.float64), offsets, connectivity, name, repairs)
-    _check_coordinates(draft, raw.numbering)
-    return draft
+
+    def positions(self, arrays: Mapping[str, Array], first: int = 0) -> dict[str, Array]:
+        """For arrays of node numbers, `first` plus the nodes' positions among the points; -1 if unknown."""
+        if not arrays:
+            return {}
+        nodes = np.concatenate([array.ravel() for array in arrays.values()])
+        positions, known = point_positions(nodes, self.numbering, len(self.points))
+        ends = np.cumsum([array.size for array in arrays.values()])
+        parts = np.split(np.where(known, positions + first, -1), ends[:-1])
+        return {name: part.reshape(arrays[name].shape) for name, part in zip(arrays, parts, strict=True)}
+
+    def _moved(self, first_point: int, first_cell: int) -> "RawMesh":
+        groups = Groups(
+            {name: members + first_cell for name, members in self.groups.cells.items()},
+            self.positions(self.groups.edges, first_point),
+            self.positions(self.groups.nodes, first_point),
+        )
+        cells = replace(self.cells, **self.positions({"nodes": self.cells.nodes}, first_point))
+        return replace(self, cells=cells, numbering=first_point, groups=groups)
+
+
+def united(groupings: Iterable[Mapping[str, Array]]) -> dict[str, Array]:
+    """For each name, its members in all the groupings."""
+    parts: dict[str, list[Array]] = {}
+    for grouping in groupings:
+        for name, members in grouping.items():
+            parts.setdefault(name, []).append(members)
+    return {name: np.concatenate(arrays) for name, arrays in parts.items()}
 
 
 def point_positions(nodes: Array, numbering: Array | int, n_points: int) -> tuple[Array, Array]:
@@ -134,45 +183,3 @@ def point_positions(nodes: Array, numbering: Array | int, n_points: int) -> tupl
     known = (nodes >= start) & (nodes < start + n_points)
     positions = np.where(known, nodes, 0).astype(np.int64)
     return positions - start, known & (positions == nodes)
-
-
-def _namer(cells: Cells, noun: str) -> Callable[[int], str]:
-    labels, lines = cells.labels, cells.lines
-    return lambda cell: f"{noun} {labels[cell]:.15g}" + (f" (line {lines[cell]})" if lines[cell] else "")
-
-
-def _polygons(cells: Cells, noun: str, repairs: list[str]) -> Cells:
-    lower = cells.corners == LINE
-    for faulty, fault in (
-        (cells.corners == SOLID, "is a 3D cell; only flat 2D meshes can be used"),
-        (~lower & (cells.corners < 3), "has fewer than three vertices"),
-        (cells.corners > cells.sizes, "has too few vertices for its type"),
-        (cells.corners > MAX_CELL_VERTICES, f"has more vertices than the limit of {MAX_CELL_VERTICES:,}"),
-    ):
-        if faulty.any():
-            raise InputError(f"{_namer(cells, noun)(int(np.argmax(faulty)))} {fault}")
-    if lower.all():
-        raise InputError("the mesh has no 2D cells" + (", only lines and points" if len(lower) else ""))
-    if not lower.any():
-        return cells
-    repairs.append(f"Dropped {counted(lower.sum(), 'line or point cell')}.")
-    return cells.take(np.flatnonzero(~lower))
-
-
-def _valid_numbers(raw: RawMesh) -> str:
-    if not isinstance(raw.numbering, int) or not len(raw.points):
-        return "which is not defined"
-    return f"which is out of the range {raw.numbering} to {raw.numbering + len(raw.points) - 1}"
-
-
-def _check_coordinates(draft: Draft, numbering: Array | int) -> None:
-    usable = (np.abs(draft.points) <= MAX_COORDINATE).all(axis=1)
-    if usable.all():
-        return
-    point = int(np.argmin(usable))
-    label = numbering + point if isinstance(numbering, int) else numbering[point]
-    users = draft.cells[draft.connectivity == point]
-    where = f" of {draft.name(users[0])}" if len(users) else ""
-    finite = np.isfinite(draft.points[point]).all()
-    fault = f"beyond the limit of {MAX_COORDINATE:g}" if finite else "that is NaN or infinite"
-    raise InputError(f"vertex {label:.15g}{where} has a coordinate {fault}")

@@ -1,4 +1,4 @@
-"""Searches in graphs and in the plane, done by compiled libraries."""
+"""Searches in arrays and in the plane, done by compiled libraries."""
 
 from collections.abc import Iterator
 
@@ -11,13 +11,18 @@ BATCH = 20_000  # shapely geometries made or queried at a time
 _PAIRS = 1_000_000
 
 
-def components(n_nodes: int, a: Array, b: Array) -> Array:
-    """A label for each node (n_nodes,), shared by the nodes that the links from `a` to `b` connect."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
+class Index:
+    """Finds all the places at which values stand in an array of keys (n,)."""
 
-    links = coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(n_nodes, n_nodes))
-    return connected_components(links, directed=False)[1]
+    def __init__(self, keys: Array) -> None:
+        self._order = np.argsort(keys, kind="stable")
+        self._sorted = keys[self._order]
+
+    def find(self, values: Array) -> tuple[Array, Array]:
+        """The places of the values (m,), one value after another, and how many each has, (m,)."""
+        starts = np.searchsorted(self._sorted, values)
+        counts = np.searchsorted(self._sorted, values, side="right") - starts
+        return self._order[ranges(starts, counts)], counts
 
 
 def meeting_boxes(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:

@@ -41,7 +41,10 @@ def orient(draft: Draft) -> Draft:
     moved = ranges(starts + 1, ends - starts - 1)
     connectivity = draft.connectivity.copy()
     connectivity[moved] = draft.connectivity[np.repeat(starts + ends, ends - starts - 1) - moved]
-    return replace(draft, connectivity=connectivity)
+    turned = ranges(starts, ends - starts)
+    origins = draft.origins.copy()
+    origins[turned] = draft.origins[np.repeat(starts + ends - 1, ends - starts) - turned]
+    return replace(draft, connectivity=connectivity, origins=origins)
 
 
 def _not_star_shaped(draft: Draft) -> Array:

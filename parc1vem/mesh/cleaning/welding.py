@@ -7,8 +7,8 @@ import numpy as np
 from parc1vem.arrays import Array, offsets_from
 from parc1vem.errors import InputError
 from parc1vem.mesh.cleaning.draft import Draft, counted
-from parc1vem.mesh.cleaning.search import components
 from parc1vem.mesh.cleaning.tolerances import coincidence, contact
+from parc1vem.mesh.polygons import linked_sets
 
 _NEIGHBOURS = 6  # larger clusters take another round
 
@@ -89,14 +89,14 @@ def _touching_pairs(draft: Draft) -> Array:
     )
     rows, columns = np.nonzero(distances <= reach[vertices, None])
     a, b = vertices[rows], vertices[neighbours[rows, columns]]
-    chains = components(len(draft.points), *_edges_within(draft, 2 * reach))
+    chains = linked_sets(len(draft.points), *_edges_within(draft, 2 * reach))
     touching = (distances[rows, columns] <= reach[b]) & (chains[a] != chains[b])
     return np.stack([a[touching], b[touching]])
 
 
 def _merged(draft: Draft, pairs: Array) -> Draft:
     """Replace each cluster by its first vertex, or its first on the outline, so that sides stay straight."""
-    clusters = components(len(draft.points), *pairs)
+    clusters = linked_sets(len(draft.points), *pairs)
     preferred = np.argsort(~_on_outline(draft), kind="stable")[::-1]
     keepers = np.empty(len(draft.points), dtype=np.int64)
     keepers[clusters[preferred]] = preferred
@@ -109,4 +109,6 @@ def _without_empty_edges(draft: Draft) -> Draft:
     sizes = np.bincount(draft.cells[kept], minlength=len(draft.offsets) - 1)
     if sizes.min() < 3:
         raise InputError(f"{draft.name(int(np.argmin(sizes)))} has zero area: its vertices coincide")
-    return replace(draft, offsets=offsets_from(sizes), connectivity=draft.connectivity[kept])
+    return replace(
+        draft, offsets=offsets_from(sizes), connectivity=draft.connectivity[kept], origins=draft.origins[kept]
+    )

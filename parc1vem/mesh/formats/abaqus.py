@@ -1,18 +1,19 @@
 """Abaqus .inp: nodes and elements, by themselves or in parts that an assembly places."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import BinaryIO
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, RawMesh, point_positions
+from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, Groups, RawMesh
 from parc1vem.mesh.formats.abaqus_cards import Card, cards
+from parc1vem.mesh.formats.abaqus_sets import Instance, Sets, read_set
 from parc1vem.mesh.formats.source import Source
-from parc1vem.mesh.formats.writing import numbered_points, require_triangles_and_quadrilaterals, write_table
-from parc1vem.mesh.polygons import Mesh, groups_by_size
+from parc1vem.mesh.formats.tags import optional_groups
+from parc1vem.mesh.formats.tokens import Tokens
 
 # The digit after the family's name is the node count.
 _SURFACE = re.compile(
@@ -21,16 +22,21 @@ _SURFACE = re.compile(
 _LOWER = re.compile(
     r"t[23]d|b[23]\d|r2d|rb[23]d|d?sax|mg?ax|rax|(?:dcc?|ac)1d|pipe|elbow|frame|conn|spring|dashpot|gap|mass|rotaryi|heatcap"
 )
+# Trusses and beams whose ends are their first node and their second or, if quadratic, their third.
+_LINEAR, _QUADRATIC = re.compile(r"(?:t[23]d|dc1d|r2d)2|b[23][13]"), re.compile(r"(?:t[23]d|dc1d)3|b[23]2")
 _SOLID = re.compile(r".*3d|sc\d|css|ccl")
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
 
 
 @dataclass
 class _Part:
-    """Tables of node numbers and coordinates, (n, 4), and blocks of elements."""
+    """Tables of node numbers and coordinates, (n, 4), blocks of elements, and the sets of both scopes."""
 
     nodes: list[Array] = field(default_factory=lambda: [np.zeros((0, 4))])
     blocks: list[Cells] = field(default_factory=list)
+    sets: Sets = field(default_factory=Sets)
+    assembly: Sets = field(default_factory=Sets)
+    name: str = ""
 
 
 def recognises(source: Source) -> bool:
@@ -43,17 +49,27 @@ def read(source: Source) -> RawMesh:
     model = current = _Part()
     parts: dict[str, _Part] = {}
     instances: list[tuple[_Part, Card | None]] = []
+    scopes: dict[str, Instance] = {}
+    repairs: list[str] = []
     for card in cards(source):
         if card.keyword == "node":
             current.nodes.append(_nodes(card))
+            current.sets.add("nset", card.spelled.get("nset", ""), current.nodes[-1][:, 0])
         elif card.keyword == "element":
             current.blocks.append(_elements(card))
+            current.sets.add("elset", card.spelled.get("elset", ""), current.blocks[-1].labels)
+        elif card.keyword in ("nset", "elset", "surface"):
+            with optional_groups(repairs):
+                read_set(card, current.sets, scopes if current is model else {})
         elif card.keyword == "part":
-            current = parts[card.parameters.get("name", "")] = _Part()
+            current = parts[card.parameters.get("name", "")] = _Part(name=card.spelled.get("name", ""))
         elif card.keyword == "instance":
             if (part := parts.get(card.parameters.get("part", ""))) is None:
                 raise card.fault("the part of this instance is not defined")
-            current = _Part(list(part.nodes), list(part.blocks))
+            current = _Part(
+                list(part.nodes), list(part.blocks), part.sets.copy(), name=card.spelled.get("name", "")
+            )
+            scopes[card.parameters.get("name", "")] = Instance(current.sets, current.assembly)
             instances.append((current, card))
         elif card.keyword in ("endpart", "endinstance"):
             current = model
@@ -62,8 +78,12 @@ def read(source: Source) -> RawMesh:
     if current is not model:
         raise InputError("a part or an instance has no end: the file is truncated")
     pieces = [*(instances or [(part, None) for part in parts.values()]), (model, None)]
-    meshes = [_placed(part, card) for part, card in pieces if part.blocks]
-    return meshes[0] if len(meshes) == 1 else _together(meshes)
+    # Parts and the assembly may each have a "Set-1". A part's is then called as in Abaqus: "Part-1.Set-1".
+    uses = Counter(name for part, _ in pieces for name in part.sets.names)
+    uses.update({name for part, _ in pieces for name in part.assembly.names})
+    shared = {name for name, count in uses.items() if count > 1}
+    meshes = [_placed(part, card, shared) for part, card in pieces if part.blocks]
+    return replace(RawMesh.joined(meshes), repairs=tuple(repairs[:1]))
 
 
 def _nodes(card: Card) -> Array:
@@ -95,10 +115,18 @@ def _elements(card: Card) -> Cells:
         raise card.fault(f"the element type {name.upper()!r} is not supported")
     starts = tokens.firsts[:-1]
     corners = LINE if _LOWER.match(name) else SOLID
-    return Cells.table(np.zeros((len(starts), 0)), corners, tokens.at(starts), tokens.lines(starts))
+    return Cells.table(_ends(name, tokens), corners, tokens.at(starts), tokens.lines(starts))
 
 
-def _placed(part: _Part, instance: Card | None) -> RawMesh:
+def _ends(type_name: str, tokens: Tokens) -> Array:
+    """The end nodes of elements that are lines, (n, 2); of any others none, (n, 0)."""
+    last = 2 if _LINEAR.match(type_name) else 3 if _QUADRATIC.match(type_name) else 0
+    if not last or (tokens.widths <= last).any():
+        return np.zeros((tokens.n_rows, 0))
+    return tokens.values[tokens.firsts[:-1, None] + [1, last]]
+
+
+def _placed(part: _Part, instance: Card | None, shared: set[str]) -> RawMesh:
     """The part after the instance's translation and then its rotation."""
     table, cells = np.concatenate(part.nodes), Cells.joined(part.blocks)
     points = table[:, 1:]
@@ -112,30 +140,6 @@ def _placed(part: _Part, instance: Card | None) -> RawMesh:
             arms = points - values[:3]
             across = arms - np.outer(arms @ axis, axis)
             points = points + (np.cos(angle) - 1) * across + np.sin(angle) * np.cross(axis, across)
-    return RawMesh(points, cells.take(np.argsort(cells.labels, kind="stable")), table[:, 0], "element")
-
-
-def _together(meshes: list[RawMesh]) -> RawMesh:
-    """One mesh from several, each of which has its own node numbers."""
-    blocks, n_points = [], 0
-    for raw in meshes:
-        positions, known = point_positions(raw.cells.nodes, raw.numbering, len(raw.points))
-        if not known.all():
-            return raw  # to be refused in its own numbering
-        blocks.append(replace(raw.cells, nodes=positions + n_points))
-        n_points += len(raw.points)
-    points = np.concatenate([np.zeros((0, 3)), *(raw.points for raw in meshes)])
-    return RawMesh(points, Cells.joined(blocks), 0, "element")
-
-
-def write(mesh: Mesh, file: BinaryIO) -> None:
-    """As CPS3 and CPS4 elements, numbered in the mesh's order."""
-    require_triangles_and_quadrilaterals(mesh, "Abaqus")
-    file.write(b"*Heading\n2D mesh\n*Node\n")
-    write_table(file, b"%d, %r, %r\n", numbered_points(mesh))
-    for cells, half_edges in groups_by_size(mesh):
-        size = half_edges.shape[1]
-        file.write(b"*Element, type=CPS%d\n" % size)
-        write_table(
-            file, b"%d" + b", %d" * size + b"\n", np.column_stack([cells, mesh.connectivity[half_edges]]) + 1
-        )
+    cells = cells.take(np.argsort(cells.labels, kind="stable"))
+    groups = [part.assembly.groups(cells), part.sets.groups(cells, part.name and f"{part.name}.", shared)]
+    return RawMesh(points, cells, table[:, 0], "element", groups=Groups.joined(groups))

@@ -19,10 +19,15 @@ _MAX_INCLUDES = 1000
 
 @dataclass(frozen=True)
 class Card:
-    """A keyword and its parameters, in lower case and without blanks; its line; and the text below it."""
+    """A keyword and its parameters, in lower case and without blanks; its line; and the text below it.
+
+    Attributes:
+        spelled: the parameters' values as they are written, for the names of sets.
+    """
 
     keyword: str
     parameters: dict[str, str]
+    spelled: dict[str, str]
     line: int
     data: bytes
     data_line: int
@@ -37,16 +42,24 @@ class Card:
         return InputError(f"line {self.line}: {message}")
 
 
+def folded(word: str) -> str:
+    """A keyword or a name as it is compared: in lower case, without blanks and quotes."""
+    return re.sub(r'[\s"]', "", word.lower())
+
+
 def cards(source: Source) -> Iterator[Card]:
     """The cards in order. Lines are counted with included files in place."""
     text = _with_includes(source, [])
     parts = _KEYWORD_LINE.split(text)
     line = 1 + parts[0].count(b"\n")
     for heading, data in zip(parts[1::2], parts[2::2], strict=True):
-        keyword, *fields = re.sub(r'[\s"]', "", heading.decode(errors="replace").lower()).split(",")
-        parameters = {name: value for name, _, value in (field.partition("=") for field in fields)}
+        keyword, *fields = re.findall(r'(?:"[^"]*"|[^,])+', heading.decode(errors="replace")) or [""]
+        spelled = {
+            folded(name): value.strip().strip('"') for name, _, value in (f.partition("=") for f in fields)
+        }
+        parameters = {name: folded(value) for name, value in spelled.items()}
         data_line = line + heading.count(b"\n")
-        yield Card(keyword, parameters, line, data, data_line)
+        yield Card(folded(keyword), parameters, spelled, line, data, data_line)
         line = data_line + data.count(b"\n")
 
 

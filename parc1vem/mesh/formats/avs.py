@@ -4,17 +4,20 @@ import re
 
 import numpy as np
 
-from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, RawMesh
+from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, Groups, RawMesh
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import optional_groups, tagged_cells
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
 
-# Node count and corner count. The nodes of other cells than polygons are not read.
+# Node count and corner count. The nodes of points and solids are not read.
 _TYPES = {
     b"tri": (3, 3),
     b"tri2": (6, 3),
     b"quad": (4, 4),
     b"quad2": (8, 4),
-    **dict.fromkeys(b"pt line line2".split(), (0, LINE)),
+    b"pt": (0, LINE),
+    b"line": (2, LINE),
+    b"line2": (2, LINE),
     **dict.fromkeys(b"tet tet2 pyr pyr2 prism prism2 hex hex2".split(), (0, SOLID)),
 }
 
@@ -25,13 +28,13 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> RawMesh:
-    """The data on nodes and cells that may follow the mesh are ignored."""
+    """The materials are the groups. The data on nodes and cells that may follow the mesh are ignored."""
     tokens = Tokens(without_comments(source.text()))
     n_points, n_cells = tokens.count(0, "nodes"), tokens.count(1, "cells")
     rows = tokens.rows(1, n_points, "nodes")
     table = tokens.columns(rows, 0, 3 if (tokens.widths[rows] == 3).all() else 4, "node")
     rows = tokens.rows(1 + n_points, n_cells, "cells")
-    labels = tokens.columns(rows, 0, 2, "cell")[:, 0]
+    labels, materials = tokens.columns(rows, 0, 2, "cell").T
     type_tokens = np.minimum(tokens.firsts[rows] + 2, len(tokens) - 1)
     keys = tokens.keys(type_tokens)
     sizes, corners = np.zeros((2, n_cells), dtype=np.int64)
@@ -44,4 +47,7 @@ def read(source: Source) -> RawMesh:
         tokens.check_end(after, f"the {n_cells} cells")
     nodes, sizes = tokens.tails(rows, 3, sizes, "cell")
     cells = Cells.ragged(nodes, sizes, corners, labels, tokens.lines(type_tokens))
-    return RawMesh(table[:, 1:], cells, table[:, 0])
+    repairs, groups = list[str](), Groups()
+    with optional_groups(repairs):
+        groups = Groups(tagged_cells(cells, materials))
+    return RawMesh(table[:, 1:], cells, table[:, 0], "cell", tuple(repairs), groups)

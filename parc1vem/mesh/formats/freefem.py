@@ -2,9 +2,10 @@
 
 import re
 
-from parc1vem.mesh.cleaning.raw import Cells, RawMesh
+from parc1vem.mesh.cleaning.raw import Cells, Groups, RawMesh
 from parc1vem.mesh.formats.cursors import TextCursor
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import optional_groups, tagged_cells, tagged_edges
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
 
 
@@ -26,8 +27,11 @@ def read(source: Source) -> RawMesh:
         )
     width = 4 if tokens.n_rows > 1 and tokens.widths[1] == 4 else 3
     points = cursor.take(n_points * width, "", f"the {n_points} vertices").reshape(-1, width)[:, :-1]
-    triangles = cursor.take(n_cells * 4, "", f"the {n_cells} triangles").reshape(-1, 4)[:, :3]
-    cells = Cells.table(triangles, None, 1, cursor.lines(n_cells, 4))
-    cursor.take(n_edges * 3, "", f"the {n_edges} boundary edges")
+    triangles = cursor.take(n_cells * 4, "", f"the {n_cells} triangles").reshape(-1, 4)
+    cells = Cells.table(triangles[:, :3], None, 1, cursor.lines(n_cells, 4))
+    edges = cursor.take(n_edges * 3, "", f"the {n_edges} boundary edges").reshape(-1, 3)
     cursor.check_end("the boundary edges")
-    return RawMesh(points, cells, 1, "triangle")
+    repairs, groups = list[str](), Groups()
+    with optional_groups(repairs):
+        groups = Groups(tagged_cells(cells, triangles[:, 3]), tagged_edges(edges[:, :2], edges[:, 2]))
+    return RawMesh(points, cells, 1, "triangle", tuple(repairs), groups)

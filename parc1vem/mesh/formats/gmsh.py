@@ -2,25 +2,22 @@
 
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from dataclasses import replace
 
 import numpy as np
 
+from parc1vem.arrays import Array, offsets_from
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.raw import LINE, Cells, RawMesh
+from parc1vem.mesh.cleaning.draft import counted
+from parc1vem.mesh.cleaning.raw import LINE, Cells, Groups, RawMesh, united
 from parc1vem.mesh.formats import gmsh2, gmsh4
 from parc1vem.mesh.formats.cursors import BinaryCursor, Cursor, TextCursor
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import Names, optional_groups, tagged_cells, without_repeats
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
-from parc1vem.mesh.formats.writing import (
-    numbered_points,
-    require_triangles_and_quadrilaterals,
-    write_cells,
-    write_table,
-)
-from parc1vem.mesh.polygons import Mesh, cell_sizes
 
 _HEADER = re.compile(rb"(?i)\$MeshFormat\s+(\d(?:\.\d+)?)\s+([01])\s+([48])[ \t\r]*\n?")
+_NAME = re.compile(rb'(?m)^[ \t]*(\d)[ \t]+(\d{1,18})[ \t]+"([^"\n]+)"')
 _ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
 
 
@@ -30,7 +27,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> RawMesh:
-    """All elements are read, whatever physical groups they belong to."""
+    """All elements are read, and the physical curves and surfaces are the groups."""
     header = _HEADER.search(without_comments(source.head))
     if not header and b"$NOD" not in source.head:
         raise InputError("expected a section $MeshFormat with the version, 0 or 1, and the size of a number")
@@ -43,27 +40,68 @@ def read(source: Source) -> RawMesh:
             raise InputError("the header of this binary Gmsh file is damaged")
     if order and b"\n$ParametricNodes" in source.data:
         raise InputError("binary version 2 with parametric nodes is not supported: save it as 4.1 or as text")
-    data = source.data if order else without_comments(source.text())
+    whole = source.data if order else source.text()
+    data, names = whole if order else without_comments(whole), _physical_names(whole)
     nodes = [
         gmsh2.nodes(cursor) if version < 3 else gmsh4.nodes(cursor, version, size_type)
         for cursor in _sections(data, rb"Nodes|ParametricNodes|NOD", "$Nodes", order)
     ]
-    blocks: list[Cells] = []
-    repairs: list[str] = []
-    for cursor in _sections(data, rb"Elements|ELM", "$Elements", order):
-        if version < 3:
-            blocks.append(gmsh2.elements(cursor, version, repairs))
-        else:
-            blocks.extend(gmsh4.elements(cursor, version, size_type))
-    cells = Cells.joined(blocks)
+    table, repairs = np.concatenate(nodes), list[str]()
+    sections = _sections(data, rb"Elements|ELM", "$Elements", order)
+    groups: dict[str, Array] = {}
+    if version < 3:
+        blocks, columns = zip(*(gmsh2.elements(cursor, version) for cursor in sections), strict=True)
+        cells, tags = Cells.joined(blocks), np.abs(np.concatenate(columns))
+        with optional_groups(repairs):
+            groups = tagged_cells(cells, np.where(tags == 0, np.nan, tags), names)
+        if names and not tags.any():
+            repairs.append(
+                "Found the physical groups empty: Mesh.SaveAll does that in version 2, but not 4.1."
+            )
+    else:
+        entities = [block for cursor in sections for block in gmsh4.elements(cursor, version, size_type)]
+        cells = Cells.joined([block for _, block in entities])
+        physical: dict[gmsh4.Entity, Array] = {}
+        with optional_groups(repairs):
+            for title in (b"Entities", b"PartitionedEntities"):
+                for cursor in _sections(data, title, f"${title.decode()}", order, needed=False):
+                    physical |= gmsh4.physical_tags(cursor, version, size_type, title != b"Entities")
+            groups = _entity_groups(entities, physical, names)
     if (cells.corners == LINE).all():
         raise InputError("the mesh has no 2D cells: mesh it in 2D, and put its surfaces in a physical group")
-    table = np.concatenate(nodes)
-    return RawMesh(table[:, 1:], cells, table[:, 0], "element", tuple(repairs))
+    # A curve that is named but empty must not pass for the side of the bounding box that has its name.
+    curves = {name: np.zeros((0, 2)) for (dimension, _), name in names.items() if dimension == 1}
+    raw = RawMesh(table[:, 1:], cells, table[:, 0], "element", tuple(repairs), Groups(groups, curves))
+    return _each_once(raw, tags) if version < 3 else raw
 
 
-def _sections(data: bytes, names: bytes, title: str, order: str) -> Iterator[Cursor]:
-    """The contents of each section that has one of the names. There must be one."""
+def _physical_names(data: bytes) -> Names:
+    start = data.find(b"$PhysicalNames")
+    section = data[start : data.find(b"$EndPhysicalNames", start)] if start >= 0 else b""
+    return {(int(d), int(tag)): name.decode(errors="replace") for d, tag, name in _NAME.findall(section)}
+
+
+def _entity_groups(
+    blocks: list[tuple[gmsh4.Entity, Cells]], physical: dict[gmsh4.Entity, Array], names: Names
+) -> dict[str, Array]:
+    starts = offsets_from(np.array([len(cells.sizes) for _, cells in blocks], dtype=np.int64))
+    return united(
+        {names.get((entity[0], tag), f"{tag:.15g}"): np.arange(starts[i], starts[i + 1])}
+        for i, (entity, _) in enumerate(blocks)
+        for tag in physical.get(entity, ())
+    )
+
+
+def _each_once(raw: RawMesh, tags: Array) -> RawMesh:
+    single = without_repeats(raw, tags)
+    if not (count := len(raw.cells.sizes) - len(single.cells.sizes)):
+        return raw
+    repair = f"Dropped {counted(count, 'repeat')} of cells that are in several physical groups."
+    return replace(single, repairs=(*raw.repairs, repair))
+
+
+def _sections(data: bytes, names: bytes, title: str, order: str, needed: bool = True) -> Iterator[Cursor]:
+    """The contents of each section that has one of the names."""
     position = 0
     opening = re.compile(rb"\$(?i:(%s))[ \t\r]*\n" % names)
     while start := opening.search(data, position):
@@ -76,16 +114,5 @@ def _sections(data: bytes, names: bytes, title: str, order: str) -> Iterator[Cur
         else:
             yield TextCursor(Tokens(data[start.end() : end.start()], line + 1))
         position = end.end()
-    if not position:
+    if needed and not position:
         raise InputError(f"there is no section {title}: the file is truncated, or holds no mesh")
-
-
-def write(mesh: Mesh, file: BinaryIO) -> None:
-    """As version 2.2 text, which most programs read and which keeps the order of mixed cells."""
-    require_triangles_and_quadrilaterals(mesh, "Gmsh")
-    file.write(b"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n%d\n" % mesh.n_points)
-    write_table(file, b"%d %r %r 0\n", numbered_points(mesh))
-    file.write(b"$EndNodes\n$Elements\n%d\n" % mesh.n_cells)
-    tags = np.tile([2, 1, 1], (mesh.n_cells, 1))
-    write_cells(file, mesh, 1, np.column_stack([np.arange(1, mesh.n_cells + 1), cell_sizes(mesh) - 1, tags]))
-    file.write(b"$EndElements\n")

@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from parc1vem.arrays import Array, offsets_from, ranges
+from parc1vem.arrays import Array, ranges
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.draft import counted
 from parc1vem.mesh.cleaning.raw import Cells
 from parc1vem.mesh.formats.cursors import BinaryCursor, Cursor
 from parc1vem.mesh.formats.gmsh_types import check_types, sizes_and_corners
@@ -24,20 +23,9 @@ def nodes(cursor: Cursor) -> Array:
     return cursor.tokens.columns(_rows(cursor.tokens, "nodes"), 0, 4, "node")
 
 
-def elements(cursor: Cursor, version: float, repairs: list[str]) -> Cells:
-    """The elements, each once, although the file repeats those that are in several physical groups."""
-    cells, groups = _binary(cursor) if isinstance(cursor, BinaryCursor) else _text(cursor.tokens, version)
-    polygons = np.flatnonzero(cells.corners > 0)
-    if len(np.unique(groups[polygons])) < 2:
-        return cells
-    starts = offsets_from(cells.sizes)[polygons, None]
-    keys = cells.nodes[starts + np.minimum(np.arange(4), cells.corners[polygons, None] - 1)]
-    order = np.lexsort(keys.T)
-    again = (np.diff(keys[order], axis=0) == 0).all(axis=1) & (np.diff(groups[polygons[order]]) != 0)
-    if not again.any():
-        return cells
-    repairs.append(f"Dropped {counted(again.sum(), 'repeat')} of cells that are in several physical groups.")
-    return cells.take(np.delete(np.arange(len(groups)), polygons[order[1:][again]]))
+def elements(cursor: Cursor, version: float) -> tuple[Cells, Array]:
+    """The elements and the physical group of each, or 0. One that is in several groups is repeated."""
+    return _binary(cursor) if isinstance(cursor, BinaryCursor) else _text(cursor.tokens, version)
 
 
 def _rows(tokens: Tokens, what: str) -> Array:
@@ -55,7 +43,6 @@ def _count_line(cursor: BinaryCursor, what: str) -> int:
 
 
 def _text(tokens: Tokens, version: float) -> tuple[Cells, Array]:
-    """The elements, and the physical group of each."""
     rows = _rows(tokens, "elements")
     labels, types, third, fourth = tokens.columns(rows, 0, 4, "element").T
     check_types(types, labels)
@@ -71,7 +58,7 @@ def _text(tokens: Tokens, version: float) -> tuple[Cells, Array]:
 
 
 def _binary(cursor: BinaryCursor) -> tuple[Cells, Array]:
-    """As `_text`. Runs of elements follow a header (type, count, tags); Gmsh makes each element a run."""
+    """Runs of elements follow a header (type, count, tags); Gmsh makes each element a run."""
     count = _count_line(cursor, "elements")
     stream = cursor.take((len(cursor.data) - cursor.position) // 4, "i4", "the elements")
     padded = np.append(stream, np.zeros(3, dtype=np.int32))

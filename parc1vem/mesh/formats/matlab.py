@@ -1,22 +1,26 @@
 """MATLAB .mat files: which variables hold the mesh, and how they are laid out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.raw import Cells, RawMesh
+from parc1vem.mesh.cleaning.raw import Cells, Groups, RawMesh, point_positions
 from parc1vem.mesh.formats import matlab5, matlab73
 from parc1vem.mesh.formats.matlab_values import Value, Variables
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import optional_groups, tagged_cells
 from parc1vem.mesh.polygons import Mesh
 
 # In lower case and in order of preference.
 _POINT_NAMES = ("node", "nodes", "vertices", "coord", "coords", "coordinates", "points", "p")
 _CELL_NAMES = ("element", "elements", "elem", "elems", "connectivity", "cells", "faces", "t")
 _MAX_DEPTH = 3
+_QUADRATIC = {6: 3, 8: 4, 9: 4}  # the corners for each count of nodes
+_BULGE = 0.3  # of its length, how far a side's middle may be off the chord; a third of a circle has 0.29
 
 
 def recognises(source: Source) -> bool:
@@ -79,16 +83,40 @@ def _mesh(points: Array, cells: Value, cell_name: str) -> RawMesh | None:
     in_columns = points.shape[1] > 3 or points.shape == (2, 3)
     points = points.T if in_columns else points
     if isinstance(cells, Cells):
-        return RawMesh(points, cells, 1)
+        return RawMesh(points, _with_corners(cells, points), 1)
     if not isinstance(cells, np.ndarray) or max(cells.shape) < 3 or not cells.size:
         return None
-    table = cells.T if in_columns else cells
+    table, subdomains = cells.T if in_columns else cells, None
     if in_columns and cell_name == "t" and table.shape[1] in (4, 7):
-        table = table[:, :-1]  # the PDE Toolbox appends the subdomain
+        table, subdomains = table[:, :-1], table[:, -1]  # as the PDE Toolbox has them
     corners = 3 if cell_name == "t" and table.shape[1] == 6 else None
     padding = np.logical_and.accumulate((np.isnan(table) | (table == 0))[:, ::-1], axis=1)[:, ::-1]
     padding[:, :3] = False
-    return RawMesh(points, Cells.ragged(table[~padding], (~padding).sum(axis=1), corners, 1), 1)
+    polygons = _with_corners(Cells.ragged(table[~padding], (~padding).sum(axis=1), corners, 1), points)
+    repairs, groups = list[str](), Groups()
+    if subdomains is not None:
+        with optional_groups(repairs):
+            groups = Groups(tagged_cells(polygons, subdomains))
+    return RawMesh(points, polygons, 1, "cell", tuple(repairs), groups)
+
+
+def _with_corners(cells: Cells, points: Array) -> Cells:
+    """The cells as quadratic triangles or quadrilaterals, if mid-side nodes follow the corners in all.
+
+    No name tells those from hexagons and octagons, but in that order the nodes make no simple polygon.
+    """
+    size = int(cells.sizes.max(initial=0))
+    positions, known = point_positions(cells.nodes, 1, len(points))
+    if size not in _QUADRATIC or (cells.sizes != size).any() or not known.all():
+        return cells
+    corners, nodes = _QUADRATIC[size], points[positions.reshape(-1, size)]
+    starts, middles = nodes[:, :corners], nodes[:, corners : 2 * corners]
+    sides = np.roll(starts, -1, axis=1) - starts
+    for first in range(corners):  # programs differ in the side that they begin with
+        offsets = np.roll(middles, first, axis=1) - (starts + sides / 2)
+        if (np.linalg.norm(offsets, axis=2) < _BULGE * np.linalg.norm(sides, axis=2)).all():
+            return replace(cells, corners=np.full_like(cells.sizes, corners))
+    return cells
 
 
 def write(mesh: Mesh, file: BinaryIO) -> None:

@@ -1,17 +1,16 @@
 """Medit's .mesh and .meshb, also written by Mmg, BAMG and FreeFEM: keywords, each with a counted table."""
 
 import re
-from typing import BinaryIO
 
 import numpy as np
 
+from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.raw import LINE, Cells, RawMesh
+from parc1vem.mesh.cleaning.raw import LINE, Cells, Groups, RawMesh
 from parc1vem.mesh.formats.cursors import BinaryCursor, Cursor, TextCursor
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import optional_groups, tagged_cells
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
-from parc1vem.mesh.formats.writing import require_triangles_and_quadrilaterals, write_table
-from parc1vem.mesh.polygons import Mesh, groups_by_size
 
 # The binary code, node count and corner count of each kind of cell.
 _CELLS = {
@@ -46,7 +45,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> RawMesh:
-    """Text or binary. Keywords that describe no cells are skipped."""
+    """Text or binary. The references of cells and edges are the groups. Other keywords are skipped."""
     order = _ORDERS.get(source.data[:4])
     return _read_binary(BinaryCursor(source.data, order, 4)) if order else _read_text(source)
 
@@ -59,6 +58,7 @@ class _Contents:
         self.dimension = 0
         self.points = np.zeros((0, 2))
         self.blocks: list[Cells] = []
+        self.references: list[Array] = [np.zeros(0)]
 
     def read_section(self, keyword: str, cursor: Cursor) -> None:
         if keyword == "dimension":
@@ -74,6 +74,7 @@ class _Contents:
             self.blocks.append(
                 Cells.table(table.reshape(-1, size + 1)[:, :-1], corners, 1, cursor.lines(count, size + 1))
             )
+            self.references.append(table[size :: size + 1])
         elif keyword.startswith(_SOLIDS) and (count := cursor.count(self.integer, "3D cells")):
             raise InputError(f"the mesh has {count} 3D cells; only flat 2D meshes can be used")
         elif "polygon" in keyword and cursor.count(self.integer, "polygons"):
@@ -92,7 +93,10 @@ class _Contents:
             self.points = cursor.take(count * width, "", what).reshape(-1, width)[:, :-1]
 
     def raw(self) -> RawMesh:
-        return RawMesh(self.points, Cells.joined(self.blocks), 1)
+        cells, repairs, groups = Cells.joined(self.blocks), list[str](), Groups()
+        with optional_groups(repairs):
+            groups = Groups(tagged_cells(cells, np.concatenate(self.references)))
+        return RawMesh(self.points, cells, 1, "cell", tuple(repairs), groups)
 
 
 def _nodes_per_line(cursor: TextCursor, count: int, size: int, corners: int) -> int:
@@ -143,15 +147,3 @@ def _read_binary(cursor: BinaryCursor) -> RawMesh:
             raise InputError(f"the file is damaged at byte {cursor.position}")
         cursor.position = following
     return contents.raw()
-
-
-def write(mesh: Mesh, file: BinaryIO) -> None:
-    """As text. The format puts all triangles before all quadrilaterals."""
-    require_triangles_and_quadrilaterals(mesh, "Medit")
-    file.write(b"MeshVersionFormatted 2\nDimension 2\nVertices\n%d\n" % mesh.n_points)
-    write_table(file, b"%r %r 0\n", mesh.points)
-    for _, half_edges in groups_by_size(mesh):
-        count, size = half_edges.shape
-        file.write(b"%s\n%d\n" % (b"Triangles" if size == 3 else b"Quadrilaterals", count))
-        write_table(file, b"%d " * size + b"0\n", mesh.connectivity[half_edges] + 1)
-    file.write(b"End\n")

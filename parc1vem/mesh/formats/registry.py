@@ -11,6 +11,7 @@ from parc1vem.mesh.cleaning.raw import RawMesh
 from parc1vem.mesh.formats import (
     abaqus,
     avs,
+    fluent,
     freefem,
     fvca5,
     gmsh,
@@ -18,16 +19,21 @@ from parc1vem.mesh.formats import (
     medit,
     obj,
     off,
+    ply,
     through_meshio,
     triangle,
     vtk_legacy,
     vtk_xml,
+    write_tagged,
+    write_vtk,
+    xdmf,
 )
 from parc1vem.mesh.formats.source import Source
 from parc1vem.mesh.polygons import Mesh
 
 Reader = Callable[[Source], RawMesh]
-Writer = Callable[[Mesh, BinaryIO], None]
+Writer = Callable[[Mesh, BinaryIO], list[str] | None]
+"""Returns a sentence for each way in which the groups were changed, or None if the format has no groups."""
 
 
 @dataclass(frozen=True)
@@ -48,27 +54,27 @@ class Format:
     signed: bool = False
 
 
-def _meshio(name: str, extensions: str, recognises: Callable[[Source], bool] | None = None) -> Format:
-    return Format(name, extensions, partial(through_meshio.read, name), recognises=recognises)
+def _meshio(name: str, extensions: str) -> Format:
+    return Format(name, extensions, partial(through_meshio.read, name))
 
 
 FORMATS = (
-    Format("VTK XML", ".vtu .vtp", vtk_xml.read, vtk_xml.write, vtk_xml.recognises, signed=True),
-    Format("legacy VTK", ".vtk", vtk_legacy.read, vtk_legacy.write, vtk_legacy.recognises, signed=True),
+    Format("VTK XML", ".vtu .vtp", vtk_xml.read, write_vtk.xml, vtk_xml.recognises, signed=True),
+    Format("legacy VTK", ".vtk", vtk_legacy.read, write_vtk.legacy, vtk_legacy.recognises, signed=True),
     Format("OFF", ".off", off.read, off.write, off.recognises, signed=True),
     Format("OBJ", ".obj", obj.read, obj.write),
     Format("FVCA5", ".typ2 .typ1", fvca5.read, fvca5.write, fvca5.recognises, signed=True),
     Format("MATLAB", ".mat", matlab.read, matlab.write, matlab.recognises, signed=True),
-    Format("Gmsh", ".msh .msh2 .msh4 .gmsh", gmsh.read, gmsh.write, gmsh.recognises, signed=True),
+    Format("Gmsh", ".msh .msh2 .msh4 .gmsh", gmsh.read, write_tagged.gmsh, gmsh.recognises, signed=True),
     Format("FreeFEM", ".msh", freefem.read, None, freefem.recognises),
-    Format("Medit", ".mesh .meshb", medit.read, medit.write, medit.recognises, signed=True),
+    Format("Medit", ".mesh .meshb", medit.read, write_tagged.medit, medit.recognises, signed=True),
     Format("AVS UCD", ".avs .ucd .inp", avs.read, None, avs.recognises),
-    Format("Abaqus", ".inp", abaqus.read, abaqus.write, abaqus.recognises),
+    Format("Abaqus", ".inp", abaqus.read, write_tagged.abaqus, abaqus.recognises),
     Format("Triangle", ".ele .node", triangle.read),
-    _meshio("ansys", ".msh", through_meshio.is_fluent),
-    _meshio("ply", ".ply"),
+    Format("Fluent", ".msh .cas", fluent.read, None, fluent.recognises),
+    Format("PLY", ".ply", ply.read),
+    Format("XDMF", ".xdmf .xmf", xdmf.read),
     _meshio("stl", ".stl"),
-    _meshio("xdmf", ".xdmf .xmf"),
     _meshio("dolfin", ".xml"),
     _meshio("exodus", ".e .exo .ex2"),
     _meshio("med", ".med"),
@@ -83,6 +89,20 @@ FORMATS = (
     _meshio("ugrid", ".ugrid"),
 )
 
+# Files that people take for meshes that can be read: what each is, and what to do.
+_FOREIGN = {
+    ".mphtxt .mphbin .mph": "COMSOL's own format is not supported: export the mesh as a NASTRAN file (.nas)",
+    ".unv": "the I-DEAS universal format is not supported: export the mesh as .med, or convert it with "
+    "'gmsh FILE.unv -save -o FILE.msh'",
+    ".geo .step .stp .iges .igs .brep": "this is a geometry, not a mesh: mesh it, as with 'gmsh -2 FILE'",
+    ".poly": "this is Triangle's outline, not a mesh: run 'triangle -pq' on it, and name the .ele file",
+    ".cgns": "CGNS is not supported: convert it with 'gmsh FILE.cgns -save -o FILE.msh'",
+    ".cdb": "ANSYS's archive format is not supported: export the mesh for Abaqus (.inp) or Fluent (.msh)",
+    ".pvtu .pvtp .pvd .vtm": "this only lists VTK files: merge them in ParaView, and save one .vtu",
+    ".h5 .hdf5": "an HDF5 file does not say which arrays are the mesh: name the .xdmf file that goes with it",
+    ".gz .zip .bz2 .xz": "the file is compressed: unpack it first",
+}
+
 
 def reader_for(source: Source) -> Reader:
     """The reader that the extension and the contents call for."""
@@ -95,6 +115,9 @@ def reader_for(source: Source) -> Reader:
             return entry.read
     if source.head.startswith(b"MFEM "):
         raise InputError("MFEM's own format is not supported: save the mesh as .vtk")
+    for extensions, advice in _FOREIGN.items():
+        if suffix in extensions.split():
+            raise InputError(advice)
     if len(named) == 1:
         return named[0].read
     if named:

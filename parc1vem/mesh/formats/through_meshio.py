@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, RawMesh
+from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, Groups, RawMesh, united
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import by_tag, may_hold_tags, optional_groups, tagged_by_arrays
 
 # Readers that are given an open file, and whether they want text.
-_WANTS_TEXT = {"ansys": False, "ply": False, "mdpa": False, "nastran": True, "tecplot": True, "permas": True}
+_WANTS_TEXT = {"ansys": False, "mdpa": False, "nastran": True, "tecplot": True, "permas": True}
 
 
 class _GuardedFile(io.FileIO):
@@ -32,9 +34,17 @@ class _GuardedFile(io.FileIO):
         return count
 
 
-def is_fluent(source: Source) -> bool:
-    """Whether the file starts as an ANSYS Fluent mesh does."""
-    return source.head.lstrip().startswith(b"(")
+class _GuardedText(io.StringIO):
+    """A text that fails when a line is asked for after its end."""
+
+    _empty_reads = 0
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        line = super().readline(size)
+        self._empty_reads += not line
+        if self._empty_reads > 100:
+            raise EOFError("it ends too soon")
+        return line
 
 
 def read(format_name: str, source: Source) -> RawMesh:
@@ -52,17 +62,33 @@ def read(format_name: str, source: Source) -> RawMesh:
     except (Exception, SystemExit) as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(
-            f"meshio cannot read it as {format_name}; it may be truncated or damaged ({reason})"
+            f"meshio cannot read it as {format_name} ({reason}). If the file is whole, it is a variant that "
+            "meshio does not know: export the mesh as Gmsh's .msh or as .vtu"
         ) from None
     cells = Cells.joined(blocks)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or cells.nodes.dtype.kind not in "iuf":
         raise InputError(f"meshio finds no 2D mesh in it as {format_name}")
-    faces = re.search(rb"element\s+face\s+(\d{1,18})", source.head) if format_name == "ply" else None
-    if faces and int(faces[1]) != len(cells.sizes):
-        raise InputError(
-            f"{int(faces[1])} faces are announced and {len(cells.sizes)} are found: the file is truncated"
-        )
-    return RawMesh(points, cells)
+    repairs, groups = list[str](), Groups()
+    with optional_groups(repairs):
+        tags = _tags(mesh, len(cells.sizes))
+        groups = Groups(_families(mesh, tags) if format_name == "med" else tagged_by_arrays(cells, tags))
+    return RawMesh(points, cells, repairs=tuple(repairs), groups=groups)
+
+
+def _tags(mesh: Any, n_cells: int) -> dict[str, Array]:
+    """The arrays on meshio's cells that may hold tags."""
+    arrays = {
+        name: np.concatenate([[], *map(np.ravel, blocks)])
+        for name, blocks in mesh.cell_data.items()
+        if blocks and all(np.asarray(block).dtype.kind in "iu" for block in blocks)
+    }
+    return {name: tags for name, tags in arrays.items() if len(tags) == n_cells and may_hold_tags(name, True)}
+
+
+def _families(mesh: Any, tags: dict[str, Array]) -> dict[str, Array]:
+    """MED's groups. A cell's tag is its family, which lists the groups that it is in."""
+    families = by_tag(tags.get("cell_tags", np.zeros(0)))
+    return united({name: cells} for tag, cells in families.items() for name in mesh.cell_tags.get(tag, ()))
 
 
 def _check_file(format_name: str, data: bytes) -> None:
@@ -73,10 +99,6 @@ def _check_file(format_name: str, data: bytes) -> None:
         whole_binary = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
         if not whole_binary and b"endsolid" not in data[-1000:]:
             raise InputError("the STL file is truncated")
-    if format_name == "ply":
-        claims = re.findall(rb"element\s+\w+\s+(\d{1,30})", data[: max(data.find(b"end_header"), 0)])
-        if sum(map(int, claims)) > len(data):
-            raise InputError("the header announces more than the file holds: it is truncated or damaged")
 
 
 def _meshio_read(format_name: str, source: Source) -> Any:
@@ -91,7 +113,15 @@ def _meshio_read(format_name: str, source: Source) -> Any:
         if format_name not in _WANTS_TEXT:
             return reader(str(source.path))
         file = stack.enter_context(io.BufferedReader(_GuardedFile(source.path)))
+        if format_name == "nastran":
+            return reader(_GuardedText(_bulk_data(source)))
         return reader(io.TextIOWrapper(file, "utf-8-sig", "replace") if _WANTS_TEXT[format_name] else file)
+
+
+def _bulk_data(source: Source) -> str:
+    """A Nastran file with the heading that meshio looks for, and which Gmsh leaves out."""
+    text = source.text().decode(errors="replace")
+    return text if re.search(r"(?m)^\s*BEGIN BULK", text) else "BEGIN BULK\n" + text
 
 
 def _cells(block: Any, first: int) -> Cells:

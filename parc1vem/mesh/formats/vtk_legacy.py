@@ -2,24 +2,29 @@
 
 import math
 import re
-from typing import BinaryIO
+from urllib.parse import unquote
 
 import numpy as np
 
+from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.cleaning.limits import check_count
-from parc1vem.mesh.cleaning.raw import Cells, RawMesh
+from parc1vem.mesh.cleaning.raw import Cells, Groups, RawMesh
 from parc1vem.mesh.formats import vtk_types
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import Names, may_hold_tags, optional_groups, stored_names, tagged_by_arrays
 from parc1vem.mesh.formats.tokens import without_comments
 from parc1vem.mesh.formats.vtk_scanner import Scanner
-from parc1vem.mesh.formats.writing import write_cells, write_table
-from parc1vem.mesh.polygons import Mesh, cell_sizes
 
 _HEADER = re.compile(rb"(?im)^[ \t]*(ASCII|BINARY)\s+DATASET\s+(\w+)")
 _SECTION = (
     rb"(POINTS|CELLS|CELL_TYPES|VERTICES|LINES|POLYGONS|TRIANGLE_STRIPS|POINT_DATA|CELL_DATA)"
     rb"\s+(\d{1,18})\b"
+)
+# The heading of an array with one component: as an attribute, or in a field.
+_ARRAY = (
+    rb"(?:SCALARS\s+(\S+)\s+(\w+)(?:\s+1)?\s+LOOKUP_TABLE\s+\S+"
+    rb"|(\S+)[ \t]+1[ \t]+%d[ \t]+([a-z]\w+))[ \t\r]*\n"
 )
 _POLYDATA = {
     "VERTICES": vtk_types.POLY_VERTEX,
@@ -35,7 +40,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> RawMesh:
-    """Data on points and cells are not read."""
+    """Of the data on points and cells, only tags are read."""
     if not (header := _HEADER.search(without_comments(source.head))):
         raise InputError("expected 'ASCII' or 'BINARY' and then 'DATASET' in the header")
     dataset, binary = header[2].decode().upper(), header[1].upper() == b"BINARY"
@@ -59,7 +64,7 @@ def read(source: Source) -> RawMesh:
             blocks.append(vtk_types.vtk_cells(*lists, scanner.array(count, "int", f"the {count} cell types")))
         elif keyword in _POLYDATA:
             nodes, sizes = scanner.cell_lists(count)
-            first = sum(len(block.sizes) for block in blocks)
+            first = int(max((block.labels.max(initial=-1) + 1 for block in blocks), default=0))
             blocks.append(vtk_types.vtk_cells(nodes, sizes, np.full(len(sizes), _POLYDATA[keyword]), first))
         else:
             break
@@ -68,7 +73,40 @@ def read(source: Source) -> RawMesh:
     if points is None or not blocks:
         missing = "POINTS" if points is None else "CELL_TYPES" if lists else "cells"
         raise InputError(f"there are no {missing}: the file is truncated, or holds no mesh")
-    return RawMesh(points, Cells.joined(blocks))
+    cells, repairs, groups = Cells.joined(blocks), list[str](), Groups()
+    with optional_groups(repairs):
+        if tags := _tags(scanner, cells):
+            groups = Groups(tagged_by_arrays(cells, tags, _names(scanner)))
+    return RawMesh(points, cells, repairs=tuple(repairs), groups=groups)
+
+
+def _tags(scanner: Scanner, cells: Cells) -> dict[str, Array]:
+    """The arrays on cells that may hold tags."""
+    start = re.compile(rb"(?i)CELL_DATA\s+(\d{1,18})").search(scanner.data, max(scanner.position - 80, 0))
+    if not start:
+        return {}
+    count = int(start[1])
+    if count != cells.labels.max(initial=-1) + 1:
+        raise InputError(f"CELL_DATA has {count} entries, which is not one for each cell")
+    end = re.compile(rb"(?i)POINT_DATA|\Z").search(scanner.data, start.end())
+    arrays = _arrays(scanner, start.end(), end.start() if end else 0, count)
+    return {name: values[cells.labels] for name, values in arrays.items()}
+
+
+def _names(scanner: Scanner) -> Names:
+    """The names that field data of two numbers each, ahead of the points, give to tags."""
+    return stored_names(_arrays(scanner, 0, scanner.data.find(b"\nPOINTS") + 1, 2, tags=False))
+
+
+def _arrays(scanner: Scanner, start: int, end: int, count: int, tags: bool = True) -> dict[str, Array]:
+    """The arrays of `count` values between two positions; if `tags`, only those that may hold tags."""
+    arrays = {}
+    for match in re.compile(rb"(?i)\n[ \t]*" + _ARRAY % count).finditer(scanner.data, start, end):
+        name, kind = (part.decode(errors="replace") for part in match.groups() if part)
+        if not tags or may_hold_tags(name, kind.lower() not in ("float", "double", "string", "bit")):
+            scanner.position = match.end()
+            arrays[unquote(name)] = scanner.array(count, kind.lower(), f"the values of {name!r}", last=False)
+    return arrays
 
 
 def _grid(data: bytes, n_points: int) -> Cells:
@@ -82,14 +120,3 @@ def _grid(data: bytes, n_points: int) -> Cells:
     return Cells.table(
         np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=-1).reshape(-1, 4)
     )
-
-
-def write(mesh: Mesh, file: BinaryIO) -> None:
-    """As a text unstructured grid, in the layout that every version of VTK reads."""
-    file.write(b"# vtk DataFile Version 3.0\n2D mesh\nASCII\nDATASET UNSTRUCTURED_GRID\n")
-    file.write(b"POINTS %d double\n" % mesh.n_points)
-    write_table(file, b"%r %r 0\n", mesh.points)
-    file.write(b"CELLS %d %d\n" % (mesh.n_cells, mesh.n_cells + len(mesh.connectivity)))
-    write_cells(file, mesh, 0, cell_sizes(mesh)[:, None])
-    file.write(b"CELL_TYPES %d\n" % mesh.n_cells)
-    write_table(file, b"%d\n", vtk_types.types_of(mesh)[:, None])

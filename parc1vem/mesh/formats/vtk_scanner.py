@@ -44,8 +44,8 @@ class Scanner:
         self.position = match.end()
         return match[1].decode().lower()
 
-    def array(self, count: int, type_name: str, what: str) -> Array:
-        """The next numbers, (count,)."""
+    def array(self, count: int, type_name: str, what: str, last: bool = True) -> Array:
+        """The next numbers, (count,). Unless they are the `last`, a name that is a number may follow."""
         start = self.position
         if self.binary:
             if type_name not in _TYPES:
@@ -58,7 +58,8 @@ class Scanner:
         self.position = max(end.start() if end else 0, start - 1)
         tokens = Tokens(self.data[start : self.position], 1 + self.data.count(b"\n", 0, start))
         values = tokens.numbers(0, count, what)
-        tokens.check_end(count, what)
+        if last:
+            tokens.check_end(count, what)
         return values
 
     def cell_lists(self, count: int) -> tuple[Array, Array]:

@@ -4,13 +4,16 @@ import numpy as np
 
 from parc1vem.arrays import Array, cross, offsets_from, ranges
 from parc1vem.errors import InputError
-from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells
+from parc1vem.mesh.cleaning.raw import CHAIN, LINE, POINTS, SOLID, Cells
 from parc1vem.mesh.polygons import Mesh, cell_sizes
 
-POLY_VERTEX, POLY_LINE, TRIANGLE, STRIP, POLYGON, PIXEL, QUAD, QUADRATIC_POLYGON = 2, 4, 5, 6, 7, 8, 9, 36
+POLY_VERTEX, LINE_CELL, POLY_LINE, TRIANGLE, STRIP, POLYGON, PIXEL, QUAD = range(2, 10)
+QUADRATIC_POLYGON = 36
 
 _CORNERS = np.zeros(256, dtype=np.int64)
-_CORNERS[[0, 1, POLY_VERTEX, 3, POLY_LINE, 21, 35, 60, 68, 75]] = LINE
+_CORNERS[[0, 1, POLY_VERTEX]] = POINTS
+_CORNERS[[LINE_CELL, 21, 35, 60, 68, 75]] = LINE
+_CORNERS[POLY_LINE] = CHAIN
 _CORNERS[[TRIANGLE, STRIP, 22, 34, 61, 69, 76]] = 3
 _CORNERS[[PIXEL, QUAD, 23, 28, 30, 62, 70, 77]] = 4
 _CORNERS[[*range(10, 17), *range(24, 28), 29, 31, 32, 33, 37, 41, 42, *range(64, 68)]] = SOLID

@@ -1,9 +1,8 @@
 """VTK's XML formats for unstructured grids (.vtu) and polygonal data (.vtp)."""
 
-import base64
 import re
 from dataclasses import replace
-from typing import BinaryIO
+from itertools import accumulate
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -12,15 +11,15 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.cleaning.limits import check_count
-from parc1vem.mesh.cleaning.raw import Cells, RawMesh, point_positions
+from parc1vem.mesh.cleaning.raw import Cells, Groups, RawMesh
 from parc1vem.mesh.formats import vtk_types
 from parc1vem.mesh.formats.source import Source
+from parc1vem.mesh.formats.tags import Names, may_hold_tags, optional_groups, stored_names, tagged_by_arrays
 from parc1vem.mesh.formats.vtk_arrays import ArrayReader, whole_number
-from parc1vem.mesh.polygons import Mesh
 
 _APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
-# The type of the cells in each group, where the file does not list it.
-_GROUPS = {
+# The type of the cells of each kind, where the file does not list it.
+_KINDS = {
     "Cells": None,
     "Verts": vtk_types.POLY_VERTEX,
     "Lines": vtk_types.POLY_LINE,
@@ -39,22 +38,47 @@ def read(source: Source) -> RawMesh:
     root, arrays = _document(source)
     if root.get("type") not in ("UnstructuredGrid", "PolyData"):
         raise InputError(f"expected a VTK UnstructuredGrid or PolyData, found {root.get('type', root.tag)!r}")
-    points, blocks, n_points, n_cells = [np.zeros((0, 3))], [], 0, 0
+    pieces, counts = [], list[int]()
     for piece in root.iter("Piece"):
         count = whole_number(piece, "NumberOfPoints")
         check_count(count, "points")
-        points.append(_points(arrays, piece, count))
-        for group in _GROUPS:
-            if size := whole_number(piece, f"NumberOf{group}", "0"):
+        points, first = _points(arrays, piece, count), sum(counts)
+        blocks, n_cells = [], 0
+        for kind in _KINDS:
+            if size := whole_number(piece, f"NumberOf{kind}", "0"):
                 check_count(size, "cells")
-                cells = _cells(arrays, piece, group, size, n_cells)
-                positions, known = point_positions(cells.nodes, 0, count)
-                if not known.all():
-                    return RawMesh(points[-1], cells)  # to be refused in the piece's own numbering
-                blocks.append(replace(cells, nodes=positions + n_points))
+                blocks.append(_cells(arrays, piece, kind, size, first + n_cells))
                 n_cells += size
-        n_points += count
-    return RawMesh(np.concatenate(points), Cells.joined(blocks))
+        pieces.append(RawMesh(points, Cells.joined(blocks)))
+        counts.append(n_cells)
+    raw, repairs = RawMesh.joined(pieces), list[str]()
+    with optional_groups(repairs):
+        tags = {name: values[raw.cells.labels] for name, values in _tags(root, arrays, counts).items()}
+        return replace(raw, groups=Groups(tagged_by_arrays(raw.cells, tags, _names(root, arrays))))
+    return replace(raw, repairs=tuple(repairs))
+
+
+def _tags(root: Element, arrays: ArrayReader, counts: list[int]) -> dict[str, Array]:
+    """The arrays on cells that may hold tags, over pieces with these counts of cells."""
+    tags: dict[str, Array] = {}
+    for piece, count, first in zip(root.iter("Piece"), counts, accumulate(counts, initial=0), strict=False):
+        for array in piece.findall("CellData/DataArray"):
+            name, single = array.get("Name", ""), array.get("NumberOfComponents", "1").strip() in ("", "1")
+            if single and may_hold_tags(name, "Int" in array.get("type", "")):
+                values = arrays.read(array, count, f"the values of {name!r}")
+                tags.setdefault(name, np.full(sum(counts), -1.0))[first : first + count] = values
+    return tags
+
+
+def _names(root: Element, arrays: ArrayReader) -> Names:
+    """The names that field data of two whole numbers each give to tags."""
+    return stored_names(
+        {
+            array.attrib["Name"]: arrays.read(array, 2, "the field data")
+            for array in root.findall("*/FieldData/DataArray")
+            if array.get("NumberOfTuples") == "2" and "Int" in array.get("type", "") and array.get("Name")
+        }
+    )
 
 
 def _document(source: Source) -> tuple[Element, ArrayReader]:
@@ -102,39 +126,15 @@ def _points(arrays: ArrayReader, piece: Element, count: int) -> Array:
     )
 
 
-def _cells(arrays: ArrayReader, piece: Element, group: str, count: int, first: int) -> Cells:
-    named = {array.get("Name", "").lower(): array for array in piece.findall(f"{group}/DataArray")}
+def _cells(arrays: ArrayReader, piece: Element, section: str, count: int, first: int) -> Cells:
+    named = {array.get("Name", "").lower(): array for array in piece.findall(f"{section}/DataArray")}
     offsets = np.append(0, arrays.read(named.get("offsets"), count, f"the {count} offsets"))
     if not 0 <= offsets[-1] < 2**53:
         raise InputError(f"the offset of cell {first + count - 1} is not valid")
     sizes = vtk_types.sizes_from(offsets, int(offsets[-1]))
     nodes = arrays.read(named.get("connectivity"), int(offsets[-1]), "the vertices of the cells")
-    kind = _GROUPS[group]
+    kind = _KINDS[section]
     types = (
         np.full(count, kind) if kind else arrays.read(named.get("types"), count, f"the {count} cell types")
     )
     return vtk_types.vtk_cells(nodes, sizes, types.astype(np.float64), first)
-
-
-def write(mesh: Mesh, file: BinaryIO) -> None:
-    """As an unstructured grid with inline base64 arrays."""
-
-    def write_array(attributes: bytes, values: Array) -> None:
-        data = base64.b64encode(values.nbytes.to_bytes(8, "little") + values.tobytes())
-        file.writelines([b'<DataArray %s format="binary">\n' % attributes, data, b"\n</DataArray>\n"])
-
-    file.write(
-        b'<?xml version="1.0"?>\n'
-        b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        b'<UnstructuredGrid>\n<Piece NumberOfPoints="%d" NumberOfCells="%d">\n<Points>\n'
-        % (mesh.n_points, mesh.n_cells)
-    )
-    write_array(
-        b'type="Float64" Name="Points" NumberOfComponents="3"',
-        np.pad(mesh.points, ((0, 0), (0, 1))).astype("<f8"),
-    )
-    file.write(b"</Points>\n<Cells>\n")
-    write_array(b'type="Int64" Name="connectivity"', mesh.connectivity.astype("<i8"))
-    write_array(b'type="Int64" Name="offsets"', mesh.offsets[1:].astype("<i8"))
-    write_array(b'type="UInt8" Name="types"', vtk_types.types_of(mesh).astype("u1"))
-    file.write(b"</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")

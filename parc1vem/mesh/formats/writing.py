@@ -1,12 +1,15 @@
-"""Write arrays as text, many lines at a time."""
+"""What the writers share: arrays as text, many lines at a time, and groups as tags."""
 
+import itertools
+import re
+from collections.abc import Mapping
 from typing import BinaryIO
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, cell_sizes, next_half_edges
 
 _BATCH = 50_000
 
@@ -47,3 +50,26 @@ def require_triangles_and_quadrilaterals(mesh: Mesh, format_name: str) -> None:
             f"{format_name} files hold only triangles and quadrilaterals, and cell {cell} has {sizes[cell]} "
             "vertices: use .vtu, .vtk, .off, .obj, .typ2 or .mat"
         )
+
+
+def group_tags(groups: Mapping[str, Array]) -> dict[str, int]:
+    """A positive number for each group: its name if that is one, or else the lowest that is free."""
+    own = {name: int(name) for name in groups if re.fullmatch("[1-9][0-9]{0,8}", name)}
+    taken = set(own.values())
+    free = (tag for tag in itertools.count(1) if tag not in taken)
+    return {name: own.get(name) or next(free) for name in groups}
+
+
+def tag_columns(groups: Mapping[str, Array], tags: Mapping[str, int], count: int) -> Array:
+    """The tags of `count` items, or 0, (count, k). Each group is in the first column that has room."""
+    columns = [np.zeros(count, dtype=np.int32)]
+    for name, members in sorted(groups.items(), key=lambda group: len(group[1])):
+        if all(column[members].any() for column in columns):
+            columns.append(np.zeros(count, dtype=np.int32))
+        next(column for column in columns if not column[members].any())[members] = tags[name]
+    return np.column_stack(columns)
+
+
+def edge_ends(mesh: Mesh, half_edges: Array) -> Array:
+    """The vertices at the tail and the head of each of the half-edges, (n, 2)."""
+    return mesh.connectivity[np.column_stack([half_edges, next_half_edges(mesh)[half_edges]])]

@@ -129,9 +129,16 @@ def _ring(name: str, shape: Circle | Sequence[Sequence[float]]) -> Ring:
     if ring.radius:
         return ring
 
+    width, height = np.ptp(ring.points, axis=0)
+    if min(width, height) <= ROUND_OFF * ring.extent:
+        raise InputError(
+            f"{name}: it is {width:.3g} by {height:.3g}; the aspect ratio must be below {1 / ROUND_OFF:.0e}"
+        )
     corners = _corners(ring.points, ring.extent)
     if len(corners) < 3 or abs(_signed_area(corners)) < ROUND_OFF * ring.extent**2:
-        raise InputError(f"{name}: it encloses no area, or crosses itself")
+        raise InputError(
+            f"{name}: it encloses no area, crosses itself, or has an aspect ratio above {1 / ROUND_OFF:.0e}"
+        )
     return Ring(name, corners if _signed_area(corners) > 0 else corners[::-1])
 
 
