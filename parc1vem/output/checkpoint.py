@@ -38,20 +38,12 @@ class Checkpoint:
             self.format_version = int(file.attrs["format_version"])
             self.meta: dict[str, Any] = json.loads(hdf5.read_text(file["meta"]))
             self.axisymmetric = meshfile.is_axisymmetric(file["mesh"])
-            self._corners = meshfile.read_corners(file["mesh"])
-            self._amplitudes = 0
             self.n_states = len(file["states"])
             # Up to format 2, a state goes on below the points with the amplitudes of singular functions.
             self.n_points = int(file.attrs.get("n_points", len(file["mesh/points"])))
             self.array_lengths = {name: len(array) for name, array in file.get("arrays", {}).items()}
             self.history_rows = int(file.attrs["history_rows"])
             self._checksums = {name: item.attrs["crc32"] for name, item in hdf5.datasets(file).items()}
-
-    @property
-    def corners(self) -> Array:
-        """The singular corners, (k, 5). For whoever asks for them, `state` includes their amplitudes."""
-        self._amplitudes = len(self._corners)
-        return self._corners
 
     def mesh(self) -> Mesh:
         """Read the mesh that the run was given."""
@@ -60,7 +52,7 @@ class Checkpoint:
 
     def state(self, index: int, start: int = 0, stop: int | None = None) -> Iterator[Array]:
         """A state, (n_points, 3), or its rows from `start` to `stop`, in at least one block."""
-        rows = range(self.n_points + self._amplitudes)[start:stop]
+        rows = range(self.n_points)[start:stop]
         return self._blocks(f"states/{range(self.n_states)[index]}", rows)
 
     def array(self, name: str, start: int = 0, stop: int | None = None) -> Iterator[Array]:
@@ -96,8 +88,6 @@ def write_checkpoint(
         meshfile.copy_mesh(source, mesh)
     group = file.create_group("states")
     for index, state in enumerate(states):
-        hdf5.write_unsized(group, str(index), state)
-        if (rows := len(group[str(index)])) not in (n_points, n_points + len(mesh.get("corners", ()))):
-            raise ValueError(f"a state has {n_points} rows, but {rows} came")
+        hdf5.write_stream(group, str(index), (n_points, 3), state)
     for name, array in arrays.items():
         hdf5.write_unsized(file, f"arrays/{name}", array)

@@ -68,7 +68,7 @@ def read_corners(group: h5py.Group) -> Array:
 
 
 def copy_mesh(source: h5py.Group, target: h5py.Group) -> None:
-    """Copy what `read_mesh` reads, in bounded memory."""
+    """Copy what `read_mesh` reads, in bounded memory. Formats 1 and 2 also had `corners`."""
     for name, dataset in hdf5.datasets(source).items():
-        if name != "topology":
+        if name not in ("topology", "corners"):
             hdf5.write_stream(target, name, dataset.shape, hdf5.read_stream(dataset), dataset.dtype.str)

@@ -26,9 +26,8 @@ _TOP, _BOTTOM = 56, 56
 _BAR_GAP, _BAR_WIDTH, _BAR_LEAST_HEIGHT = 28, 18, 200
 
 
-def png(images: Mapping[str, Array] | Array, frame: Frame, title: str) -> bytes:
+def png(images: Mapping[str, Array], frame: Frame, title: str) -> bytes:
     """A PNG of each field's image from `shade`, with its axes and a colour scale, under a title."""
-    images = images if isinstance(images, Mapping) else {"u": images}
     panels = [
         _panel(image, frame, name, "" if place else title)
         for place, (name, image) in enumerate(images.items())

@@ -6,9 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output import atomic, casefile, hdf5, history, layout, meshfile, xdmf
@@ -66,12 +63,12 @@ class RunWriter:
         """The times that have a snapshot, ascending."""
         return [snapshot.time for snapshot in self._snapshots]
 
-    def start(self, mesh: Mesh, corners: Array | None = None, *, axisymmetric: bool = False) -> None:
+    def start(self, mesh: Mesh, *, axisymmetric: bool = False) -> None:
         """Begin afresh on the mesh that the user gave, removing an earlier run's files."""
         discard_results(self.directory, self._claim.verify)
         self.checkpoint = None
         self._snapshots = []
-        self._write_mesh(mesh, axisymmetric, corners)
+        self._write_mesh(mesh, axisymmetric)
         self._open_tables(0)
 
     def rewind(self) -> None:
@@ -91,7 +88,7 @@ class RunWriter:
                 self._sizes[layout.MESH] = xdmf.Sizes.of(file)
                 hdf5.verify(file)
         except hdf5.UnreadableFile:
-            self._write_mesh(self.checkpoint.mesh(), self.checkpoint.axisymmetric, self.checkpoint._corners)
+            self._write_mesh(self.checkpoint.mesh(), self.checkpoint.axisymmetric)
         for name in sorted({snapshot.mesh for snapshot in self._snapshots} - {layout.MESH}):
             try:
                 with hdf5.reading(self.directory / name) as file:
@@ -136,7 +133,7 @@ class RunWriter:
             )
 
     def save_snapshot(
-        self, time: float, step: int, fields: Mapping[str, Stream] | Stream, *, mesh: MeshStream | None = None
+        self, time: float, step: int, fields: Mapping[str, Stream], *, mesh: MeshStream | None = None
     ) -> None:
         """Save the states of the fields and then the potentials, replacing any snapshot of the same time.
 
@@ -146,17 +143,11 @@ class RunWriter:
         if mesh is not None:
             name, sizes = store_mesh(self.directory, mesh, self._claim.verify)
             self._sizes[name] = sizes
-        n_points, amplitudes = self._sizes[name].points, None
-        if not isinstance(fields, Mapping):
-            rows = np.concatenate(list(fields))
-            fields, amplitudes = {"u": [rows[:n_points]]}, rows[n_points:]
         numbers = {snapshot.time: snapshot.number for snapshot in self._snapshots}
         number = numbers.get(time, max(numbers.values(), default=-1) + 1)
         snapshot = Snapshot(float(time), number, tuple(fields), name)
         with hdf5.creating(self.directory / snapshot.name, self._claim.verify) as file:
-            write_snapshot(file, snapshot, step, fields, n_points)
-            if amplitudes is not None:
-                hdf5.write_array(file, "corner_amplitudes", amplitudes)
+            write_snapshot(file, snapshot, step, fields, self._sizes[name].points)
         self._snapshots = sorted([snapshot, *(other for other in self._snapshots if other.number != number)])
         self._write_index()
 
@@ -179,11 +170,9 @@ class RunWriter:
     def _write(self, name: str, data: bytes) -> None:
         atomic.write_file(self.directory / name, data, self._claim.verify)
 
-    def _write_mesh(self, mesh: Mesh, axisymmetric: bool, corners: Array | None) -> None:
+    def _write_mesh(self, mesh: Mesh, axisymmetric: bool) -> None:
         with hdf5.creating(self.directory / layout.MESH, self._claim.verify) as file:
             meshfile.write_mesh(file, mesh, axisymmetric)
-            if corners is not None and corners.size:
-                hdf5.write_array(file, "corners", corners.reshape(-1, 5))
             hdf5.write_array(file, "topology", xdmf.mixed_topology(mesh), "<i8")
             if self._pfhub:
                 # Tells a later overwrite which energy curve is this run's, and not the user's.

@@ -11,7 +11,6 @@ from cluster.comparing import assert_same, contents
 
 import parc1vem
 from parc1vem.case.catalogue import builtin_path
-from parc1vem.output.result import read_state
 
 
 def stored(version):
@@ -40,46 +39,40 @@ def test_they_load(version):
     for index, step in enumerate((0, 5)):
         extremes = result.history["min"][step], result.history["max"][step]
         assert (result.u(index).min(), result.u(index).max()) == extremes
-    _, corners, state = read_state(stored(version) / "results", -1)
-    assert (corners.shape, state.shape) == ((1, 5), (22, 3))
-    assert state[-1].any()
+    assert (result.fields, result.potentials, result.mesh_at(0)) == (("u",), (), result.mesh)
 
 
-def test_format_2_resumes(tmp_path):
-    directory = shutil.copytree(stored(2) / "results", tmp_path / "run")
-    assert "earlier form" not in resume(2, directory).stderr
-    run_whole(2, tmp_path / "whole")
-    assert_same(directory, tmp_path / "whole")
-
-
-def test_format_1_resumes_with_the_present_scheme_and_says_so(tmp_path):
-    source = stored(1) / "results"
+@pytest.mark.parametrize("version", [1, 2, "2-mobility"])
+def test_a_run_with_a_singular_corner_resumes_in_the_mixed_form_and_says_so(tmp_path, version):
+    source = stored(version) / "results"
     directory = shutil.copytree(source, tmp_path / "run")
-    stderr = resume(1, directory).stderr
-    assert stderr.count("earlier form") == 1 and "drifted" not in stderr and "rose" not in stderr
-    result = parc1vem.load(directory)
-    assert any("earlier form" in warning for warning in result.summary["warnings"])
+    stderr = resume(version, directory).stderr
+    assert stderr.count("Up to t = 0.006") == 1 and "drifted" not in stderr and "rose" not in stderr
+    earlier, result = parc1vem.load(source), parc1vem.load(directory)
+    assert result.summary["form"] == "mixed"
+    assert any("Up to t = 0.006" in warning for warning in result.summary["warnings"])
     assert contents(source / "snapshots").items() < contents(directory / "snapshots").items()
-    assert (directory / "history.csv").read_text().startswith((source / "history.csv").read_text())
-    assert list(result.history["step"]) == list(range(11)) and np.ptp(result.history["mass"][7:]) < 1e-14
+    assert [result.names_at(i) for i in range(3)] == [("u",), ("u",), ("u", "mu")]
+    np.testing.assert_equal({name: result.history[name][:7] for name in earlier.history}, earlier.history)
+    np.testing.assert_equal(result.history["cells"], [np.nan] * 7 + [12] * 4)
+    assert list(result.history["step"]) == list(range(11)) and np.ptp(result.history["mass"][6:]) < 1e-14
 
-    # The earlier form's own error, at the last time that it saved, is what the change may cost.
-    fine = run_whole(1, tmp_path / "fine", mesh={"h": 1 / 32})
+    # Dropping the singular functions may add as much as the mixed form errs on these twelve cells.
+    fine = run_whole(version, tmp_path / "fine", mesh={"h": 1 / 16})
     same = np.linalg.norm(result.points[:, None] - fine.points, axis=2).argmin(axis=1)
-    before, after = (np.abs(result.u(i) - fine.u(i)[same]).max() for i in (1, 2))
-    assert after < before < 0.05
+    whole = run_whole(version, tmp_path / "whole")
+    resumed_error, own_error = (np.abs(run.u(2) - fine.u(2)[same]).max() for run in (result, whole))
+    assert resumed_error < 2 * own_error < 0.02
 
 
-def test_format_1_of_the_paper_scheme_resumes_unchanged(tmp_path):
-    square = {"outline": [[0, 0], [1, 0], [1, 1], [0, 1]]}
-    tables = {"mesh": square, "method": {"scheme": "paper"}}
-    run_whole(1, tmp_path / "whole", **tables)
-    run_whole(1, tmp_path / "run", time={"max_steps": 6}, **tables)
-    with h5py.File(tmp_path / "run" / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 1
-    changes = launching.settings("method.scheme=paper", f"mesh.outline={square['outline']}")
-    assert "earlier form" not in resume(1, tmp_path / "run", *changes).stderr
-    assert_same(tmp_path / "run", tmp_path / "whole")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_paper_scheme_resumes_unchanged(tmp_path, version):
+    directory = shutil.copytree(stored("2-paper") / "results", tmp_path / "run")
+    with h5py.File(directory / "checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = version
+    assert "Up to t" not in resume("2-paper", directory).stderr
+    run_whole("2-paper", tmp_path / "whole")
+    assert_same(directory, tmp_path / "whole")
 
 
 def test_a_built_in_case_of_format_1_keeps_the_mesh_that_it_began_with(tmp_path):

@@ -39,7 +39,8 @@ def history_figures(
             time = result.history["time"] / wording.size("time")
             for curve, field, values in _quantities(result):
                 size = wording.size(field if curve == "extremes" else curve)
-                lines[curve].append(_Line(run, field, time, values / size))
+                meant = (values > 0) | (curve not in ("step_size", "length"))
+                lines[curve].append(_Line(run, field, time, np.where(meant, values / size, np.nan)))
     log_time = any(_needs_log_time(line.time) for group in lines.values() for line in group)
     for curve, group in lines.items():
         shown = [_visible(line, log_time) for line in group]
@@ -66,25 +67,25 @@ def mass_drift(result: Result, field: str) -> Array:
 def _quantities(result: Result) -> Iterator[tuple[str, str, Array]]:
     """The curve, the field and the values of each line."""
     history = result.history
-    for curve, column in (
-        ("energy", "energy"),
-        ("step_size", "dt"),
-        ("length", "length"),
-        ("cells", "cells"),
-    ):
-        if (values := history.get(column)) is not None:
-            yield curve, "", values if curve == "energy" else np.where(values > 0, values, np.nan)
+    for curve, column in (("energy", "energy"), ("step_size", "dt"), ("cells", "cells")):
+        if column in history:
+            yield curve, "", history[column]
     for field in result.fields:
         suffix = _suffix(result, field)
         if f"mass{suffix}" in history and (not suffix or f"mu_{field}" in result.potentials):
             yield "mass", field, mass_drift(result, field)
-        for curve, column in (("inflow", "inflow"), ("extremes", "min"), ("extremes", "max")):
+        for curve, column in (
+            ("inflow", "inflow"),
+            ("length", "length"),
+            ("extremes", "min"),
+            ("extremes", "max"),
+        ):
             if column + suffix in history:
                 yield curve, field, history[column + suffix]
 
 
 def _suffix(result: Result, field: str) -> str:
-    return "" if "mass" in result.history else f"_{field}"
+    return f"_{field}" if f"mass_{field}" in result.history else ""
 
 
 def _needs_log_time(time: Array) -> bool:
