@@ -1,0 +1,105 @@
+"""Refuses a run that cannot fit in memory, before it has spent time on finding that out."""
+
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+from parc1vem.case import Case, MeshSettings
+from parc1vem.case.shapes import area
+from parc1vem.element import VERTEX_UNKNOWNS
+from parc1vem.errors import InputError
+from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.parallel.collective import on_all
+from parc1vem.simulation.limits import Limit, memory_limits
+
+# Bytes for each unknown: less than the leanest run was measured to take, and what default runs take. The
+# figures are in docs/performance.md.
+_LEAST, _USUAL = 700, 2500
+# Bytes for each vertex that rank 0 needs at least, to make and divide the whole mesh.
+_WHOLE_MESH = 250
+# A generated mesh has at least this many vertices for each square of its cell size.
+_VERTICES = {"quad": 0.9, "triangle": 0.9, "voronoi": 1.8}
+# A run that needs less is not checked: Python and PETSc alone take as much.
+_SMALL = 100e6
+
+
+def check_memory(comm: MPI.Comm, case: Case, mesh: Mesh | None) -> None:
+    """Collective. For rank 0's `mesh`, or if it has none yet for that which the case would generate.
+
+    Raises:
+        InputError: even a lower bound of the run's memory exceeds a limit.
+    """
+    vertices, squares = comm.bcast(_counted(mesh) if mesh else _planned(case.mesh))
+    refined = max(vertices, squares * 4.0 ** min(case.mesh.refine, 100))
+    unknowns = refined * VERTEX_UNKNOWNS * _functions(case)
+    if _LEAST * unknowns < _SMALL:
+        return
+    node, limits = comm.Split_type(MPI.COMM_TYPE_SHARED), memory_limits()
+    neighbours = node.allgather([limit.scope for limit in limits])
+    node.Free()
+    whole_mesh = _WHOLE_MESH * vertices if comm.rank == 0 else 0.0
+    # Every part could be a little smaller than its share, but `_LEAST` leaves room for that.
+    on_all(comm, lambda: _check(unknowns, comm.size, whole_mesh, limits, neighbours, case))
+
+
+def _counted(mesh: Mesh) -> tuple[float, float]:
+    """The vertices, and the squares: a triangle is half of one. Each split of a square makes a vertex."""
+    return mesh.n_points, mesh.n_cells - int((cell_sizes(mesh) == 3).sum()) / 2
+
+
+def _planned(settings: MeshSettings) -> tuple[float, float]:
+    """Lower bounds of the vertices and squares of a generated mesh, or zeros for a file."""
+    if settings.kind is None:
+        return 0.0, 0.0
+    if settings.h is None:
+        squares = float(settings.n or 0) ** 2
+    else:
+        enclosed = area(settings.outline) if settings.outline else settings.size[0] * settings.size[1]
+        squares = max(enclosed - sum(map(area, settings.holes)), 0.0) / settings.h / settings.h
+    return _VERTICES[settings.kind] * squares, _VERTICES["quad"] * squares
+
+
+def _functions(case: Case) -> int:
+    """The fields and their potentials. The primal form, which the mesh may yet allow, has no potential."""
+    physics = case.physics
+    is_plain = len(physics.fields) == len(physics.materials) == 1 and not physics.walls
+    may_be_primal = is_plain and case.method.form != "mixed" and not physics.axisymmetric
+    if case.method.scheme == "paper" or may_be_primal:
+        return 1
+    return sum(1 + field.conserved for field in physics.fields)
+
+
+def _check(
+    unknowns: float,
+    ranks: int,
+    whole_mesh: float,
+    limits: Sequence[Limit],
+    neighbours: Sequence[Sequence[str | None]],
+    case: Case,
+) -> None:
+    """`neighbours` are the scopes of the limits of each rank on this node."""
+    for limit in sorted(limits, key=lambda limit: limit.size):
+        sharing = 1 if limit.scope is None else sum(limit.scope in scopes for scopes in neighbours)
+        share = unknowns * sharing / ranks
+        allowed = f"but {limit.source} allows {_gigabytes(limit.size)}"
+        smaller = "a smaller mesh.refine" if case.mesh.refine else "a coarser mesh"
+        if _LEAST * share > limit.size:
+            where = (
+                "" if sharing == ranks else " on each rank" if sharing == 1 else f" on {sharing} of its ranks"
+            )
+            more = "more ranks" if limit.scope is None else "more nodes"
+            raise InputError(
+                f"This run has at least {unknowns:.3g} unknowns. It needs at least "
+                f"{_gigabytes(_LEAST * share)} of memory{where}, and probably {_gigabytes(_USUAL * share)}, "
+                f"{allowed}. Use {smaller}, more memory or {more}."
+            )
+        if whole_mesh > limit.size:
+            raise InputError(
+                f"Rank 0 needs at least {_gigabytes(whole_mesh)} of memory to divide the whole mesh, "
+                f"{allowed}. Start from a coarser mesh with mesh.refine, which splits the cells once they "
+                "are on the ranks."
+            )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.0f} GB" if 1e11 <= size < 1e18 else f"{size / 1e9:.3g} GB"
