@@ -1,22 +1,26 @@
-"""The state at t = 0."""
+"""The fields at t = 0. Rank 0 reads their files once, and they can then be put on any mesh of the domain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from mpi4py import MPI
 
-from parc1vem.arrays import Array, noise, turned_right
+from parc1vem.arrays import Array, noise
 from parc1vem.case import Case, InitialSettings
+from parc1vem.element.moments import Field
 from parc1vem.errors import InputError
-from parc1vem.mesh.periodic import periodic_images
-from parc1vem.mesh.polygons import Mesh, cell_areas, half_edge_cells, next_half_edges, same_geometry
-from parc1vem.parallel.collective import from_root, on_all, on_root
+from parc1vem.inputs.interpolants import Interpolant
+from parc1vem.inputs.request import Request
+from parc1vem.mesh.polygons import Mesh, same_geometry
+from parc1vem.parallel.collective import on_root
 from parc1vem.parallel.projection import project
 from parc1vem.simulation.checks import admits
 from parc1vem.simulation.problem import Problem
-from parc1vem.simulation.samples import Field, picture_field, read_array, read_earlier, result_field
+from parc1vem.simulation.sharing import own_part
 
 Range = tuple[float, float]
+_READING_KEYS = ("layout", "columns", "header", "decimal", "scale", "range", "levels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,118 +37,138 @@ class Start:
     is_own: bool
 
 
+@dataclass(frozen=True, eq=False)
+class _Data:
+    """A field's file or array.
+
+    Attributes:
+        is_on_mesh: whether it has a value and a gradient at each vertex of the user's mesh.
+        whole, rows: on rank 0 only, it as a function of position, and those values and gradients.
+    """
+
+    extremes: Range
+    note: str
+    warnings: tuple[str, ...]
+    is_on_mesh: bool
+    whole: Interpolant | None
+    rows: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """What each field starts from. Every method is collective."""
+
+    comm: MPI.Comm
+    settings: tuple[InitialSettings, ...]
+    data: tuple[_Data | None, ...]
+
+    @classmethod
+    def read(cls, comm: MPI.Comm, case: Case, mesh: Mesh | None) -> "Starts":
+        """Only rank 0 has the `mesh`, which is the user's own and not a refinement of it."""
+        data: list[_Data | None] = [None] * len(case.starts)
+        for number, (settings, field) in enumerate(zip(case.starts, case.physics.fields, strict=True)):
+            if settings.u is None:
+                found = on_root(comm, partial(_read, settings, field.name, mesh))
+                shared = comm.bcast(found and replace(found, whole=None, rows=None))
+                data[number] = found or shared
+        return cls(comm, tuple(case.starts), tuple(data))
+
+    @property
+    def notes(self) -> list[str]:
+        """How each file was read."""
+        return [data.note for data in self.data if data]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Where a file may have been meant otherwise."""
+        return [warning for data in self.data if data for warning in data.warnings]
+
+    def fields_on(self, cells: Mesh) -> list[Field]:
+        """Each start without its noise, as a function of x and y on this rank's `cells`. Calls are local."""
+        return [self._field(number, cells) for number in range(len(self.settings))]
+
+    def on(self, problem: Problem, *, is_refined: bool = False, with_noise: bool = True) -> list[Start]:
+        """The starts in the problem's space, whose mesh is the user's own unless it `is_refined`."""
+        space, starts = problem.space, []
+        for number, (settings, data) in enumerate(zip(self.settings, self.data, strict=True)):
+            if settings.u is not None and (constant := settings.u.constant) is not None:
+                u, (least, greatest) = space.uniform(constant), (constant, constant)
+            elif data and data.is_on_mesh and not is_refined:
+                u, (least, greatest) = problem.transfer.from_root(data.rows), data.extremes
+            else:
+                u, (least, greatest) = project(
+                    space,
+                    self._field(number, space.layout.domain.mesh),
+                    follow_jumps=problem.scheme.follows_jumps,
+                    admits=partial(admits, problem.scheme.physics, number),
+                )
+                if data:  # between its vertices, a field may overshoot the values that it was given
+                    least, greatest = np.clip([least, greatest], *data.extremes).tolist()
+            if settings.noise and with_noise:
+                values = space.values(u)
+                values += settings.noise * noise(settings.seed, space.layout.natural_numbers[: len(values)])
+            starts.append(
+                Start(u, (least - settings.noise, greatest + settings.noise), not _is_result(settings))
+            )
+        return starts
+
+    def _field(self, number: int, cells: Mesh) -> Field:
+        if data := self.data[number]:
+            part = own_part(self.comm, data.whole, cells)
+            return lambda x, y: part(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+        function = self.settings[number].u
+        assert function is not None
+
+        def checked(x: Array, y: Array) -> Array:
+            values = function(x=x, y=y)
+            if not np.isfinite(values).all():
+                at = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
+                raise InputError(f"{function.key} is {values[at]} at (x, y) = ({x[at]:.6g}, {y[at]:.6g}).")
+            return values
+
+        return checked
+
+
 def initial_fields(problem: Problem, case: Case, mesh: Mesh | None) -> list[Start]:
     """Collective. The start of each field. Only rank 0 has the whole `mesh`."""
-    starts = getattr(case, "starts", (case.initial,))
-    return [_start(problem, number, settings, mesh) for number, settings in enumerate(starts)]
+    return Starts.read(problem.space.comm, case, mesh).on(problem)
 
 
-def _start(problem: Problem, number: int, settings: InitialSettings, mesh: Mesh | None) -> Start:
-    space, is_own = problem.space, settings.file is None or not settings.file.is_dir()
-    if not is_own:
-        u = _from_result(problem, number, settings, mesh)
-        given = space.extremes(space.values(u))
-    elif settings.u is not None and settings.u.constant is not None:
-        u, given = space.uniform(settings.u.constant), (settings.u.constant, settings.u.constant)
-    elif (function := settings.u) is not None:
-        u, given = _projected(problem, number, lambda x, y: function(x=x, y=y), function.key)
+def _is_result(settings: InitialSettings) -> bool:
+    return settings.file is not None and settings.file.is_dir()
+
+
+def _read(settings: InitialSettings, name: str, mesh: Mesh | None) -> _Data:
+    from parc1vem.inputs.earlier import read_earlier
+    from parc1vem.inputs.reading import read_array, read_file
+    from parc1vem.inputs.vertices import VertexField
+
+    assert mesh is not None
+    request = Request(settings.prefix, name, **{key: getattr(settings, key) for key in _READING_KEYS})
+    if settings.file is None:
+        reading = read_array(np.asarray(settings.values), mesh, settings.origin)
+    elif _is_result(settings):
+        reading = read_earlier(settings.file, settings.time, request)
     else:
-        u, given = _from_array(problem, number, settings, mesh)
-    if settings.noise:
-        values = space.values(u)
-        values += settings.noise * noise(settings.seed, space.layout.natural_numbers[: len(values)])
-    return Start(u, (given[0] - settings.noise, given[1] + settings.noise), is_own)
+        reading = read_file(settings.file, mesh, request)
 
-
-def _projected(problem: Problem, number: int, field: Field, key: str) -> tuple[Array, Range]:
-    def checked(x: Array, y: Array) -> Array:
-        values = field(x, y)
-        if not np.isfinite(values).all():
-            at = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
-            raise InputError(f"{key} is {values[at]} at (x, y) = ({x[at]:.6g}, {y[at]:.6g}).")
-        return values
-
-    scheme = problem.scheme
-    return project(
-        problem.space,
-        checked,
-        follow_jumps=scheme.follows_jumps,
-        admits=partial(admits, scheme.physics, number),
-    )
-
-
-def _from_array(
-    problem: Problem, number: int, settings: InitialSettings, mesh: Mesh | None
-) -> tuple[Array, Range]:
-    """One value for each vertex, or a picture over the bounding box."""
-    comm, outline = problem.space.comm, problem.outline
-    key = "initial.u" if settings.file is None else "initial.file"
-
-    def checked() -> Array:
-        values = (
-            np.asarray(settings.values)
-            if settings.file is None
-            else read_array(settings.file, settings.range)
+    whole = reading.data
+    if isinstance(whole, np.ndarray):
+        whole = VertexField.of_values(mesh, whole[:, 0], settings.origin)
+    rows = None
+    if (
+        isinstance(whole, VertexField)
+        and same_geometry(whole.mesh, mesh)
+        and whole.mesh.periodic == mesh.periodic
+    ):
+        rows = whole.rows
+    subject = settings.origin + (f", {settings.file.name}" if settings.file else "")
+    warnings = [f"{subject}: {warning}" for warning in reading.warnings]
+    if _is_result(settings) and settings.noise:
+        key = settings.prefix.removesuffix(".initial") + ".noise"
+        warnings.append(
+            f"{key} = {settings.noise:g} is added to the earlier result {subject.partition(', ')[2]}. To "
+            f"start from that state as it is, set {key} = 0."
         )
-        n = outline.facts["vertices"]
-        if values.shape in ((n, 1), (1, n)):
-            values = values.ravel()
-        if values.shape != (n,) and not _is_picture(values):
-            raise InputError(
-                f"{key} has the shape {values.shape}. Give one value for each of the {n} vertices, without "
-                "coordinates, or a table of at least 4 by 4 values to stretch over the domain."
-            )
-        if not np.isfinite(values).all():
-            raise InputError(f"{key} holds NaN or infinity.")
-        return values
-
-    values = from_root(comm, checked)
-    if values.ndim == 2:
-        return _projected(problem, number, picture_field(values, outline.lower, outline.upper), key)
-    rows = None if mesh is None else _vertex_rows(mesh, values)
-    return problem.transfer.from_root(rows), (float(values.min()), float(values.max()))
-
-
-def _is_picture(values: Array) -> bool:
-    """A long table of up to three columns is more likely a list of points."""
-    return values.ndim == 2 and values.size > 0 and (min(values.shape) > 3 or max(values.shape) <= 8)
-
-
-def _vertex_rows(mesh: Mesh, values: Array) -> Array:
-    """Each vertex's value, and the mean gradient around it of a function that is linear along edges, (n, 3).
-
-    Periodic images of one vertex get the mean of their values.
-    """
-    images = periodic_images(mesh)
-    values = np.bincount(images, values)[images] / np.bincount(images)[images]
-    tails, heads = mesh.connectivity, mesh.connectivity[next_half_edges(mesh)]
-    cells, edges = half_edge_cells(mesh), mesh.points[heads] - mesh.points[tails]
-    fluxes = (values[tails] + values[heads])[:, None] / 2 * turned_right(edges)
-    integrals = np.add.reduceat(fluxes, mesh.offsets[:-1])[cells]
-    nodes = images[tails]
-    sums = np.column_stack([np.bincount(nodes, component) for component in integrals.T])
-    return np.column_stack([values, sums[images] / np.bincount(nodes, cell_areas(mesh)[cells])[images, None]])
-
-
-def _from_result(problem: Problem, number: int, settings: InitialSettings, mesh: Mesh | None) -> Array:
-    """The saved state itself on the same mesh, and its L² projection on another."""
-    comm, domain, directory = problem.space.comm, problem.space.layout.domain, settings.file
-    assert directory is not None
-
-    def matching_rows() -> Array | None:
-        earlier, _, rows = read_earlier(directory, settings.time)
-        assert mesh is not None
-        same = same_geometry(earlier, mesh) and (earlier.periodic, earlier.corner_angle) == (
-            mesh.periodic,
-            mesh.corner_angle,
-        )
-        return rows[: mesh.n_points] if same else None
-
-    def field() -> Field:
-        earlier, _, rows = read_earlier(directory, settings.time)
-        return result_field(earlier, rows, domain.mesh.points)
-
-    rows = on_root(comm, matching_rows)
-    if comm.bcast(rows is not None):
-        return problem.transfer.from_root(rows)
-    return _projected(problem, number, on_all(comm, field), "initial.file")[0]
+    note = f"{subject}: read as {reading.account}."
+    return _Data(reading.extremes, note, tuple(warnings), rows is not None, whole, rows)

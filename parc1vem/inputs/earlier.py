@@ -1,0 +1,56 @@
+"""A field of an earlier run, as the start of a new one."""
+
+from pathlib import Path
+
+import numpy as np
+
+from parc1vem.errors import InputError
+from parc1vem.inputs.reading import Reading
+from parc1vem.inputs.request import Request
+from parc1vem.inputs.vertices import VertexField
+from parc1vem.output.result import Result, load
+
+# Times are printed with about seven digits.
+_SAME_TIME = 1e-6
+
+
+def read_earlier(directory: Path, time: float | None, request: Request) -> Reading:
+    """The field at a saved `time`, or else the last, on the mesh that it had then."""
+    key = f"{request.prefix}.file"
+    try:
+        result = load(directory)
+        index = _index(result, time, request)
+        name = _field(result, request)
+        rows = np.column_stack([result.field(name, index), result.gradient(index, field=name)])
+        mesh = result.mesh_at(index)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    account = (
+        f"the field {name} of an earlier run at t = {result.times[index]:.6g}, on {mesh.n_cells:,} cells"
+    )
+    extremes = float(rows[:, 0].min()), float(rows[:, 0].max())
+    return Reading(VertexField(mesh, rows, key), extremes, account, ())
+
+
+def _index(result: Result, time: float | None, request: Request) -> int:
+    if not len(result.times):
+        raise InputError(f"{result.directory} holds no saved state.")
+    if time is None:
+        return -1
+    index = int(np.argmin(np.abs(result.times - time)))
+    if abs(result.times[index] - time) > _SAME_TIME * time:
+        raise InputError(
+            f"it has no state at {request.prefix}.time = {time:g}; the nearest is {result.times[index]:.9g}."
+        )
+    return index
+
+
+def _field(result: Result, request: Request) -> str:
+    """The one that the user names, or else that of the same name, or else the only one."""
+    asked = request.columns or (result.fields if len(result.fields) == 1 else (request.name,))
+    if len(asked) > 1 or asked[0] not in result.fields:
+        raise InputError(
+            f"the earlier run has the fields {', '.join(result.fields)}. Name one, as in "
+            f'{request.prefix}.columns = "{result.fields[0]}".'
+        )
+    return str(asked[0])
