@@ -39,7 +39,7 @@ def choose_form(case: Case, mesh: Mesh, boundary: Boundary) -> tuple[str, str, l
         return "primal", "the paper scheme has no other", _paper_corners(mesh, boundary)
     if case.method.form == "mixed":
         return "mixed", "method.form asks for it", []
-    obstacle = _beyond_primal(case.physics) or _beyond_held_walls(mesh, boundary)
+    obstacle = beyond_primal(case.physics) or _beyond_held_walls(mesh, boundary)
     if case.method.form == "primal":
         if obstacle:
             raise InputError(f'method.form = "primal" cannot be used, since {obstacle}. Use "auto".')
@@ -49,7 +49,7 @@ def choose_form(case: Case, mesh: Mesh, boundary: Boundary) -> tuple[str, str, l
     return "primal", "the equation is plain, and the cells are even and resolve the interface", []
 
 
-def _beyond_primal(physics: Physics) -> str | None:
+def beyond_primal(physics: Physics) -> str | None:
     material = physics.materials[0]
     found = {
         "there are several fields": len(physics.fields) > 1,

@@ -5,11 +5,10 @@ from typing import Any
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case
-from parc1vem.mesh.polygons import Mesh
 from parc1vem.model.flow import FileComponent
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.simulation.checks import check_ranges, check_state, unresolved_source
-from parc1vem.simulation.initial import initial_fields
+from parc1vem.simulation.initial import Start
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.problem import Problem
 from parc1vem.simulation.velocity import check_velocity
@@ -27,9 +26,8 @@ class Beginning:
     states: list[Array]
 
 
-def new_beginning(problem: Problem, case: Case, mesh: Mesh | None, monitor: Monitor) -> Beginning:
-    """Collective. At t = 0, provided that the model can be solved from there. Only rank 0 has the `mesh`."""
-    starts = initial_fields(problem, case, mesh)
+def new_beginning(problem: Problem, case: Case, starts: list[Start], monitor: Monitor) -> Beginning:
+    """Collective. At t = 0, provided that the model can be solved from there."""
     ranges = {name: start.range for name, start in zip(problem.scheme.fields, starts, strict=True)}
     functions, times = [start.function for start in starts], tuple(case.time.end * f for f in _CHECK_TIMES)
     if all(start.is_own for start in starts):

@@ -14,6 +14,7 @@ from parc1vem.parallel.space import Space
 from parc1vem.parallel.transfer import Transfer
 from parc1vem.scheme.choice import make_scheme
 from parc1vem.scheme.scheme import Scheme
+from parc1vem.simulation.flow import Flow
 from parc1vem.simulation.geometry import Outline, divide_mesh
 from parc1vem.timing import Timers
 
@@ -28,7 +29,9 @@ class Problem:
     transfer: Transfer
 
     @classmethod
-    def build(cls, comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers) -> "Problem":
+    def build(
+        cls, comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers, flow: Flow | None = None
+    ) -> "Problem":
         """Collective. Only rank 0 has the `mesh`."""
         with timers("partition"):
             divided = on_root(comm, lambda: mesh and divide_mesh(mesh, case, comm.size))
@@ -36,7 +39,8 @@ class Problem:
             outline, layout = comm.bcast(outline), distribute(comm, parts)
             del divided, parts
         with timers("elements"):
-            scheme = make_scheme(case, case.physics, outline.form)
+            physics = flow.bound(case.physics, layout.domain.mesh) if flow else case.physics
+            scheme = make_scheme(case, physics, outline.form)
             space = Space(comm, layout, scheme)
             return cls(outline, scheme, space, Transfer(space))
 

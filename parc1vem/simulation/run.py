@@ -19,6 +19,9 @@ from parc1vem.parallel.collective import from_root, on_all, on_root
 from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.advice import explain
 from parc1vem.simulation.beginning import new_beginning, resumed_beginning
+from parc1vem.simulation.flow import Flow
+from parc1vem.simulation.initial import Starts
+from parc1vem.simulation.memory import check_memory
 from parc1vem.simulation.migration import in_form, migrated_case
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.problem import Problem
@@ -74,19 +77,29 @@ class Run:
                 return mesh_to_resume_on(recorder.checkpoint, case, self._identity, given)
             return given or build_mesh(case.mesh)
 
+        check_memory(comm, case, given)
         with timers("mesh"):
             mesh = on_root(comm, whole_mesh)
-        self.problem = problem = Problem.build(comm, case, mesh, timers)
+        check_memory(comm, case, mesh)
+        with timers("initial state"):
+            flow = Flow.read(comm, case.physics, mesh)
+            starts = None if meta else Starts.read(comm, case, mesh)
+        self.problem = problem = Problem.build(comm, case, mesh, timers, flow)
         self.monitor = Monitor(case, problem.outline.warnings, speaks=comm.rank == 0)
+        self._notes = [*flow.notes, *(starts.notes if starts else (meta or {}).get("notes", ()))]
+        for warning in (*flow.warnings, *(starts.warnings if starts else ())):
+            self.monitor.warn(warning, warning)
         with timers("initial state"):
             if recorder and meta:
                 meta = in_form(meta, problem.outline.form)
                 beginning = resumed_beginning(problem, recorder.resume(problem), meta)
             else:
-                beginning = new_beginning(problem, case, mesh, self.monitor)
+                assert starts is not None
+                beginning = new_beginning(problem, case, starts.on(problem), self.monitor)
         self.ranges, described = beginning.ranges, meta and meta["stepper"]
         self.stepper = Stepper(beginning.system, case.time, case.solver, timers, beginning.states, described)
         identity = self._identity | {"form": problem.outline.form, "ranges": self.ranges}
+        identity["notes"] = self._notes[len(flow.notes) :]
         self._saver = recorder and Saver(recorder, identity, self.stepper, self.monitor, timers)
         if self._saver and meta:
             self.row = self._saver.restore(meta)
@@ -205,6 +218,7 @@ class Run:
             "form": self.problem.outline.form,
             "form_reason": self.problem.outline.form_reason,
             "phases": self.case.physics.materials[0].phases,
+            "notes": self._notes,
             "warnings": list(self.monitor.warnings.values()),
             "case": self._identity["case"],
             "mesh": self.problem.outline.facts,
