@@ -1,7 +1,8 @@
 """The examples in the README and in docs/ run, and what the pages point to exists.
 
 A page's examples run in order in one directory, and its Python blocks share their names. The directory starts
-with `part.msh` alone, which stands for the reader's own mesh.
+with `part.msh` alone, which stands for the reader's own mesh. A block whose first line is a comment with
+only a file's name is saved as that file.
 """
 
 import json
@@ -12,14 +13,17 @@ import textwrap
 from pathlib import Path
 
 import pytest
-from launching import python
+from launching import finish, python, start
 
-from parc1vem import generate_mesh
+from parc1vem import __version__, generate_mesh
 from parc1vem.mesh.formats import write_mesh_file
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+NAMED = re.compile(r"(?:#|//) ([\w-]+\.(?:toml|geo|txt))\n")
+# These take minutes, or need Gmsh.
+SLOW = {"tutorial.md"}
 
 READER = """
     import json, os, subprocess, sys
@@ -30,6 +34,9 @@ READER = """
         print(text, flush=True)
         if language == "python":
             exec(text, names)
+        elif language != "sh":
+            with open(text.split()[1], "w", encoding="utf-8") as file:
+                file.write(text)
         else:
             subprocess.run(["bash", "-c", f"{strict}\\n{text}\\ntrue"], env=environment, check=True)
 """
@@ -41,7 +48,11 @@ def examples(page):
         (language, text)
         for language, text in blocks
         if language == "python"
-        or (language == "sh" and re.match(r"(\s*#.*\n)*\s*(parc1vem |mpirun -n 2 )", text))
+        or (
+            re.match(r"(\s*#.*\n)*\s*(parc1vem |mpirun -n 2 |gmsh )", text)
+            if language == "sh"
+            else NAMED.match(text)
+        )
     ]
 
 
@@ -59,8 +70,17 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in PAGES
+        if examples(page)
+    ],
+)
 def test_the_examples_run(page, tmp_path):
+    if any(text.startswith("gmsh ") for _, text in examples(page)):
+        pytest.importorskip("gmsh")
     write_mesh_file(generate_mesh("triangle", n=12), tmp_path / "part.msh")
     assert "Traceback" not in read_through(examples(page), tmp_path).stderr
 
@@ -80,3 +100,15 @@ def test_links_and_paths_exist(page):
             missing.append(link)
     paths = re.findall(r"(?<![\w/])(?:scripts|jobs)/[\w./*-]*[\w*]", page.read_text("utf-8"))
     assert missing + [path for path in paths if not any(ROOT.glob(path))] == []
+
+
+def test_the_citation_has_the_present_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_site_builds_without_a_warning(tmp_path):
+    pytest.importorskip("mkdocs")
+    finish(start(["-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path], cwd=ROOT))
+    reference = (tmp_path / "reference.html").read_text("utf-8")
+    assert 'id="parc1vem.Simulation.run"' in reference and 'id="parc1vem.Result.droplets"' in reference

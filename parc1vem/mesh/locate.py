@@ -18,7 +18,7 @@ class CellLocator:
     """Locates points in a mesh of any simple polygons."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
+        self.mesh = mesh
         if not mesh.n_cells:
             return
         self._sizes = cell_sizes(mesh)
@@ -35,7 +35,7 @@ class CellLocator:
         """
         points = np.asarray(points, dtype=float).reshape(-1, 2)
         found = np.full(len(points), -1)
-        if not self._mesh.n_cells:
+        if not self.mesh.n_cells:
             return found
         for test in (self._encloses, self._touches):
             lost = np.flatnonzero(found < 0)
@@ -55,7 +55,7 @@ class CellLocator:
         cells = self.find(points)
         distances = np.where(cells < 0, np.inf, 0)
         outside = np.flatnonzero((cells < 0) & np.isfinite(points).all(axis=1))
-        if not len(outside) or not self._mesh.n_cells:
+        if not len(outside) or not self.mesh.n_cells:
             return cells, distances
 
         from scipy.spatial import cKDTree
@@ -73,7 +73,7 @@ class CellLocator:
     @cached_property
     def _rim(self) -> tuple[Array, Array, Array, "_BoxTree"]:
         """The cell, the tail (k, 2) and the head (k, 2) of each boundary edge, and a tree of the edges."""
-        mesh = self._mesh
+        mesh = self.mesh
         rim = np.flatnonzero(twin_half_edges(mesh) < 0)
         tails, heads = mesh.points[mesh.connectivity[rim]], mesh.points[self._heads[rim]]
         tree = _BoxTree(np.minimum(tails, heads), np.maximum(tails, heads))
@@ -81,7 +81,7 @@ class CellLocator:
 
     def _edges_from(self, points: Array, cells: Array) -> tuple[Array, Array, Array]:
         """The tails and heads of the cells' edges as seen from their points, and where each cell starts."""
-        mesh, sizes = self._mesh, self._sizes[cells]
+        mesh, sizes = self.mesh, self._sizes[cells]
         edges, origins = ranges(mesh.offsets[cells], sizes), np.repeat(points, sizes, axis=0)
         tails, heads = (mesh.points.take(ends[edges], axis=0) for ends in (mesh.connectivity, self._heads))
         return tails - origins, heads - origins, offsets_from(sizes)[:-1]

@@ -15,6 +15,7 @@ from parc1vem.analysis.spectrum import StructureFactor, structure_factor
 from parc1vem.analysis.values import values_at
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
+from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh, cell_areas
 from parc1vem.output.raster import Frame, shade
 
@@ -55,6 +56,7 @@ class Analyses(ABC):
     summary: dict[str, Any]
     fields: tuple[str, ...]
     axisymmetric: bool
+    _locator: CellLocator | None = None
 
     @cached_property
     @abstractmethod
@@ -79,7 +81,10 @@ class Analyses(ABC):
         They are NaN outside the domain. In a periodic direction the domain repeats.
         """
         places = _points(points, "points")
-        values = values_at(*self._mesh_and_rows(i, field), places.reshape(-1, 2))
+        mesh, rows = self._mesh_and_rows(i, field)
+        if self._locator is None or self._locator.mesh is not mesh:
+            self._locator = CellLocator(mesh)
+        values = values_at(mesh, rows, places.reshape(-1, 2), self._locator)
         return values[:, 0].reshape(places.shape[:-1])
 
     def profile(
