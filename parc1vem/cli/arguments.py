@@ -28,6 +28,7 @@ PETSc's options, such as -ksp_type bcgs or -log_view, may follow CASE, and win o
 examples:
   parc1vem run pfhub-1b --set time.end=100
   parc1vem run demo --set mesh.file=part.msh --output results/part
+  parc1vem run results/demo --resume --set time.end=2
   mpirun -n 8 parc1vem run my-case.toml --resume --wall-time 2h"""
 
 
@@ -126,7 +127,7 @@ def _parser() -> argparse.ArgumentParser:
         )
 
     run = command("run", "run a case", _RUN_EPILOG)
-    _add_case_options(run, "NAME")
+    _add_case_options(run, "NAME, or those results")
     run.add_argument(
         "--wall-time", metavar="T", help="stop with a checkpoint within T: 90, 30m, 2h, 01:30:00"
     )
@@ -143,6 +144,20 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="FILE",
         help="write the repaired mesh (.vtu, .off, .obj, .mat, ...) or a picture of it (.png, .pdf, .svg)",
+    )
+    mesh.add_argument(
+        "--without",
+        action="append",
+        default=[],
+        metavar="GROUP",
+        help="leave out this cell group, as mesh.without does",
+    )
+    mesh.add_argument(
+        "--scale",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        help="multiply the coordinates, as mesh.scale does",
     )
     mesh.add_argument(
         "--no-weld", action="store_true", help="keep coincident vertices apart, as along a slit"
@@ -188,7 +203,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_case_options(parser: argparse.ArgumentParser, folder: str) -> None:
     """The options that `run` and `sweep` share. Their results go to `folder` by default."""
-    parser.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
+    parser.add_argument(
+        "case", metavar="CASE", help="a TOML file, the name of a built-in case, or an earlier run's results"
+    )
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change a key, as in time.end=100"
     )

@@ -135,7 +135,7 @@ def test_a_slip_on_the_command_line_is_named(refusal, line, cause):
         ("sys.modules['petsc4py'] = None", "no working petsc4py"),
         ("sys.modules['mpi4py'] = None", "no working petsc4py and mpi4py"),
         ("from petsc4py import PETSc; import numpy; PETSc.ScalarType = numpy.complex128", "complex128"),
-        ("runtime._address_of_mpi = len", "different MPI libraries"),
+        ("runtime.mpi_address = len", "different MPI libraries"),
     ],
 )
 def test_an_unusable_petsc_is_explained_by_the_command_and_the_api(sabotage, cause, tmp_path):

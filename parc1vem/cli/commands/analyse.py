@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.output.plots import analysis as figures
 from parc1vem.output.plots import page
-from parc1vem.output.plots.fields import time_titles
+from parc1vem.output.plots.wording import symbol, time_titles
 from parc1vem.output.result import Result, load
 from parc1vem.output.tables import Table, export_table, stacked
 
@@ -34,7 +33,7 @@ class Report:
     """
 
     table: Table
-    figure: Figure
+    figure: figures.Figure
     totals: Table = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
 
@@ -78,7 +77,7 @@ def execute(arguments: Namespace) -> int:
         if report.totals and report.totals is not report.table:
             paths.append(export_table(folder / f"{stem}_totals.csv", report.totals))
         if report.totals and len(report.totals["time"]) > 1:
-            figure = figures.totals_figure(report.totals, "time", report.labels)
+            figure = figures.totals_figure(report.totals, report.labels)
             paths += page.save(figure, [folder / f"{stem}_totals.{kind}" for kind in arguments.format])
     if report.totals:
         print(", ".join(f"{name} = {column[-1]:.6g}" for name, column in report.totals.items()))
@@ -109,7 +108,7 @@ def _values(request: Request) -> Report:
         request.times, [{"x": points[:, 0], "y": points[:, 1], request.name: row} for row in values]
     )
     curves = {f"({x:g}, {y:g})": (request.times, each) for (x, y), each in zip(points, values.T, strict=True)}
-    return Report(table, figures.curves_figure(curves, "time", request.name))
+    return Report(table, figures.curves_figure(curves, "time $t$", symbol(request.name)))
 
 
 def _profile(request: Request) -> Report:
@@ -124,7 +123,8 @@ def _profile(request: Request) -> Report:
     table = stacked(request.times, lines)
     table[name] = table.pop("value")
     return Report(
-        table, figures.curves_figure(curves, "distance from ({:g}, {:g})".format(*options.start), name)
+        table,
+        figures.curves_figure(curves, "distance from ({:g}, {:g})".format(*options.start), symbol(name)),
     )
 
 
@@ -157,8 +157,11 @@ def _droplets(request: Request) -> Report:
     means = sizes / np.where(counts, counts, math.nan)
     totals = {"time": request.times, "droplets": counts, size: sizes, f"mean_{size}": means}
     tables = [{"droplet": np.arange(count) + 1, **each} for count, each in zip(counts, found, strict=True)]
-    curves = {list(request.drawn)[-1]: result.interfaces(last, name, level=level).curves}
-    figure = figures.interfaces_figure(result.mesh_at(last), curves, found[-1])
+    outlines = result.interfaces(last, name, level=level)
+    rows = np.column_stack([result.field(name, last) - outlines.level, result.gradient(last, name)])
+    rows *= -1 if request.options.lower else 1
+    title = list(request.drawn)[-1]
+    figure = figures.droplets_figure(result.mesh_at(last), rows, outlines.curves, found[-1], title)
     labels = {"droplets": "droplets", f"mean_{size}": f"mean {size}"}
     return Report(stacked(request.times, tables), figure, totals, labels)
 
@@ -191,7 +194,7 @@ def _difference(request: Request) -> Report:
     table = dict(zip(("time", "rms", "relative", "largest", "overlap"), np.array(rows).T, strict=True))
     title = time_titles(table["time"][-1:])[0]
     figure = figures.difference_figure(
-        result.mesh_at(indices[-1]), found, f"difference in {request.name}", title
+        result.mesh_at(indices[-1]), found, f"difference in {symbol(request.name)}", title
     )
     return Report(table, figure, table, {"rms": "root mean square", "largest": "largest difference"})
 

@@ -12,7 +12,7 @@ from parc1vem.cli.sweep import table
 from parc1vem.cli.sweep.members import LIST, Variant, combinations, enrol, listed, read_variants
 from parc1vem.cli.sweep.running import Outcome, run_members
 from parc1vem.errors import InputError, Interrupted, SolverError
-from parc1vem.parallel.runtime import launch
+from parc1vem.parallel.launcher import launch
 
 
 def execute(arguments: Namespace) -> int:

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from parc1vem.arrays import Array
@@ -13,6 +14,7 @@ from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.analyses import Difference
 from parc1vem.output.plots import page
 from parc1vem.output.plots.domain import Domain
+from parc1vem.output.raster import shade
 from parc1vem.output.tables import Table
 
 _MOST_NUMBERED = 60
@@ -34,47 +36,54 @@ def curves_figure(
     if spectrum and (peak := max(y.max() for _, y in curves.values())) > 0:
         axes.set(xscale="log", yscale="log")
         axes.set_ylim(max(axes.get_ylim()[0], peak / 10**_DECADES), 2 * peak)
-    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set_xlabel(x_label)
+    # A turned u reads as n.
+    axes.set_ylabel(y_label, rotation=0 if y_label.startswith("$") else 90, labelpad=8)
     axes.grid()
     return _finished(figure, axes, list(curves))
 
 
-def totals_figure(table: Table, x_name: str, labels: Mapping[str, str]) -> Figure:
-    """Each of the columns that have `labels` against the column `x_name`, one above the other."""
+def totals_figure(table: Table, labels: Mapping[str, str]) -> Figure:
+    """Each of the columns that have `labels` against time, one above the other."""
     figure = page.new_figure(4.2, 1.2 + 1.7 * len(labels))
     column = figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0]
-    x = table[x_name]
+    x = table["time"]
     marker = "o" * (len(x) <= _MOST_MARKED)
     for axes, (name, label) in zip(column, labels.items(), strict=True):
         axes.plot(x, table[name], color=_colours(1)[0], marker=marker, markersize=2.5)
         axes.set_ylabel(label)
         axes.grid()
-    column[-1].set_xlabel(x_name)
+    column[-1].set_xlabel("time $t$")
     page.settle(figure)
     return figure
 
 
-def interfaces_figure(
-    mesh: Mesh, curves: Mapping[str, Sequence[Array]], droplets: Table | None = None
-) -> Figure:
-    """Sets of curves by their labels, within the mesh's outline, and the numbers of any `droplets`."""
-    figure, axes = _map(mesh)
+def interfaces_figure(mesh: Mesh, curves: Mapping[str, Sequence[Array]]) -> Figure:
+    """Sets of curves by their labels, within the mesh's outline."""
+    figure, axes = _map(Domain(mesh, False))
     for (label, lines), colour in zip(curves.items(), _colours(len(curves)), strict=True):
-        axes.add_collection(
-            LineCollection(lines, colors=[colour], linewidths=1.0, label=label), autolim=False
-        )
-    if droplets is not None:
-        axes.plot(droplets["x"], droplets["y"], "k+", markersize=3, markeredgewidth=0.6)
-        for number, place in enumerate(zip(droplets["x"], droplets["y"], strict=True), 1):
-            if number > _MOST_NUMBERED:
-                break
-            axes.annotate(str(number), place, (2, 2), textcoords="offset points", fontsize=7)
+        axes.add_collection(LineCollection(lines, colors=[colour], linewidths=1, label=label), autolim=False)
     return _finished(figure, axes, list(curves))
+
+
+def droplets_figure(mesh: Mesh, rows: Array, curves: Sequence[Array], droplets: Table, title: str) -> Figure:
+    """The `droplets` with their centres and numbers. The field `rows` is positive within their `curves`."""
+    domain = Domain(mesh, False)
+    figure, axes = _map(domain)
+    inside = shade(mesh, rows / (np.abs(rows[:, 0]).max() or 1), domain.frame) > 0
+    tints = ListedColormap(["white", "#c6dbef"])
+    axes.imshow(inside, tints, vmin=0, vmax=1, origin="lower", extent=domain.extent, aspect="auto")
+    axes.add_collection(LineCollection(curves, colors=_colours(1), linewidths=1), autolim=False)
+    centres = np.column_stack([droplets["x"], droplets["y"]])
+    axes.plot(*centres.T, "k+", markersize=3, markeredgewidth=0.6)
+    for number, centre in enumerate(centres[:_MOST_NUMBERED], 1):
+        axes.annotate(str(number), centre, (2, 2), textcoords="offset points", fontsize=7)
+    return _finished(figure, axes, [title])
 
 
 def difference_figure(mesh: Mesh, difference: Difference, label: str, title: str) -> Figure:
     """The difference of two runs, within the outline of the first one's `mesh`."""
-    figure, axes = _map(mesh)
+    figure, axes = _map(Domain(mesh, False))
     reach = difference.largest or 1.0
     image = axes.imshow(
         difference.image,
@@ -89,8 +98,7 @@ def difference_figure(mesh: Mesh, difference: Difference, label: str, title: str
     return _finished(figure, axes, [title])
 
 
-def _map(mesh: Mesh) -> tuple[Figure, Axes]:
-    domain = Domain(mesh, False)
+def _map(domain: Domain) -> tuple[Figure, Axes]:
     width, height = domain.size()
     figure = page.new_figure(width + 2.0, max(height, 1.6) + 0.9)
     axes = figure.subplots()
