@@ -202,9 +202,10 @@ def velocity(key: str, value: Any) -> Any:
         return items(value)
     known: dict[str, Check] = {"file": existing_path, "columns": columns(2, 4), "header": boolean}
     known |= {"layout": choice("points", "vertices"), "decimal": choice(".", ","), "scale": as_positive}
-    if "file" not in table or not table.keys() <= known.keys():
+    given = [name for name in table if table[name] is not None]
+    if "file" not in given or not table.keys() <= known.keys():
         raise InputError(f"{key} as a table needs file, and may have {', '.join([*known][1:])}")
-    return velocity_from_file(key, **{name: known[name](f"{key}.{name}", table[name]) for name in table})
+    return velocity_from_file(key, **{name: known[name](f"{key}.{name}", table[name]) for name in given})
 
 
 def initial_state(key: str, value: Any) -> Function | np.ndarray:

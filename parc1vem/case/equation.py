@@ -7,7 +7,7 @@ from typing import Any
 from parc1vem.case.parts import FieldSettings, PerField, RegionSettings, WallSettings
 from parc1vem.errors import InputError
 from parc1vem.model import Function, Model
-from parc1vem.model.coefficients import Matrix, Rows, check_positive
+from parc1vem.model.coefficients import Matrix, Rows, indefinite
 from parc1vem.model.expression import Expression
 from parc1vem.model.phases import Landscape
 from parc1vem.model.physics import Material, Physics, Wall
@@ -97,7 +97,9 @@ def _changed(name: str, key: str, matrix: Matrix, value: PerField | Rows | None,
         varying = {i for place, entry in changed.items() if entry.variables for i in place}
         constant = {place: entry for place, entry in changed.items() if varying.isdisjoint(place)}
         constant |= {(i, i): Expression.from_number(key, 1) for i in varying}
-        check_positive(key, constant, len(fields), strictly=name == "kappa")
+        if indefinite(constant, {}, strictly=name == "kappa"):
+            wanted = "positive definite" if name == "kappa" else "positive semidefinite"
+            raise InputError(f"{key} must be {wanted}, but its cross terms are too large for its diagonal")
     return changed
 
 
@@ -128,29 +130,38 @@ def _wall(fields: Fields, materials: tuple[Material, ...], name: str, settings: 
     inflow = None
     if settings.inflow is not None and settings.inflow is not False:
         inflow = {} if settings.inflow is True else _by_position(settings.inflow, fields)
-    if angle := settings.contact_angle:
-        energy = _wetting(angle, fields, materials)
-    return Wall(name, settings.where, energy, _nonzero(fluxes), values, potentials, inflow)
-
-
-def _wetting(angle: Function, fields: Fields, materials: tuple[Material, ...]) -> Function | None:
-    remedy = f"give {angle.key.removesuffix('contact_angle')}energy instead"
+    wall = Wall(name, settings.where, energy, _nonzero(fluxes), values, potentials, inflow)
+    if (angle := settings.contact_angle) is None:
+        return wall
     base = materials[0]
-    if base.landscape is None:
-        raise InputError(f"{angle.key} is for one field: with several, {remedy}")
-    if not base.landscape.is_uniform:
-        raise InputError(
-            f"{angle.key} needs phases that are the same everywhere and always, but those of "
-            f"{base.free_energy.key} may change with x, y or t: {remedy}"
-        )
-    if base.phases is None:
-        raise InputError(
-            f"{angle.key} needs just two phases, with a common tangent, which {base.free_energy.key} does "
-            f"not have: {remedy}"
-        )
-    for material in materials:
-        if material.free_energy is not base.free_energy or material.kappa != base.kappa:
-            raise InputError(f"{angle.key} needs one f and one κ, unlike regions.{material.name}: {remedy}")
+    wetting = {
+        number: _wetting(angle, fields, material)
+        for number, material in enumerate(materials)
+        if not number or material.free_energy is not base.free_energy or material.kappa != base.kappa
+    }
+    # A region that has no two phases is at fault only if it reaches the wall, which the mesh decides.
+    energies = [g for g in wetting.values() if isinstance(g, Function)]
+    if not energies:
+        raise InputError(wetting[0])
     if angle.constant == 90:
-        return None
-    return Wetting(angle, base.kappa[0, 0], WettingCurve(base.landscape), fields[0].name)
+        return wall
+    if len(wetting) > 1:
+        wetting = {number: wetting.get(number, wetting[0]) for number in range(len(materials))}
+    return replace(wall, energy=energies[0], wetting=wetting)
+
+
+def _wetting(angle: Function, fields: Fields, material: Material) -> Function | str:
+    """The wall energy, or the reason why the angle gives none."""
+    remedy, key = f"give {angle.key.removesuffix('contact_angle')}energy instead", material.free_energy.key
+    if material.landscape is None:
+        return f"{angle.key} is for one field: with several, {remedy}"
+    if not material.landscape.is_uniform:
+        return (
+            f"{angle.key} needs phases that are the same everywhere and always, but those of {key} may "
+            f"change with x, y or t: {remedy}"
+        )
+    if material.phases is None:
+        return (
+            f"{angle.key} needs just two phases, with a common tangent, which {key} does not have: {remedy}"
+        )
+    return Wetting(angle, material.kappa[0, 0], WettingCurve(material.landscape), fields[0].name)

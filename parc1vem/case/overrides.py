@@ -22,7 +22,7 @@ _TEXTS = ("file", "pfhub")
 def parse_overrides(assignments: Iterable[str]) -> Tables:
     """The overrides for texts such as "time.end=100". A value is TOML if it can be, and else a string.
 
-    Of two assignments to one key, the later holds.
+    The word none restores the default. Of two assignments to one key, the later holds.
     """
     tables: Tables = {}
     for assignment in assignments:
@@ -35,6 +35,8 @@ def parse_overrides(assignments: Iterable[str]) -> Tables:
             raise InputError(f"{target} is a table: override one of its keys, as {target}.{keys}=VALUE")
         if path[-1].lower() in _TEXTS and not isinstance(value, str):
             value = text
+        if text.lower() == "none":
+            value = None
         for name in reversed(path):
             value = {name: value}
         tables = _merged(tables, known_tables(value))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.model.conversion import as_function, as_positive, shown
 from parc1vem.model.function import Function
@@ -65,22 +66,29 @@ def _differ(a: Function, b: Function) -> bool:
     return not np.allclose(a(**probes), b(**probes), rtol=_ROUND_OFF, atol=0, equal_nan=True)
 
 
-def least_eigenvalues(matrix: Matrix, size: int, **variables: Any) -> np.ndarray:
-    """At each point, that of the matrix scaled to a diagonal of ones, in which the fields' units cancel."""
-    entries = {place: function(**variables) for place, function in matrix.items()}
-    values = np.zeros((*np.broadcast_shapes(*(entry.shape for entry in entries.values())), size, size))
-    for (i, j), entry in entries.items():
-        values[..., i, j] = np.nan_to_num(entry)
-    diagonal = np.abs(np.diagonal(values, axis1=-2, axis2=-1))
-    scales = np.sqrt(np.where(diagonal > 0, diagonal, 1))
-    return np.linalg.eigvalsh(values / scales[..., None] / scales[..., None, :])[..., 0]
-
-
-def check_positive(key: str, matrix: Matrix, size: int, strictly: bool, **variables: Any) -> None:
-    """Refuse a matrix that is not positive where its variables have these values.
+def indefinite(matrix: Matrix, given: Mapping[str, Array], *, strictly: bool) -> str | None:
+    """Says where the matrix is not positive, if it is not for some of the `given` values of its variables.
 
     A mobility need not be so `strictly`: that of fields with a fixed sum is singular.
     """
-    if (least_eigenvalues(matrix, size, **variables) <= (_ROUND_OFF if strictly else -_ROUND_OFF)).any():
-        wanted = "positive definite" if strictly else "positive semidefinite"
-        raise InputError(f"{key} must be {wanted}, but its cross terms are too large for its diagonal")
+    entries = {place: function(**given) for place, function in matrix.items()}
+    shape, size = entries[0, 0].shape, 1 + max(i for i, _ in matrix)
+    values = np.zeros((*shape, size, size))
+    for (i, j), entry in entries.items():
+        values[..., i, j] = np.nan_to_num(entry)
+    # With a diagonal of ones, the fields' units cancel.
+    diagonal = np.diagonal(values, axis1=-2, axis2=-1)
+    scales = np.sqrt(np.where(diagonal != 0, np.abs(diagonal), 1))
+    least = np.linalg.eigvalsh(values / scales[..., None] / scales[..., None, :])[..., 0]
+    if least.min() > (_ROUND_OFF if strictly else -_ROUND_OFF):
+        return None
+    at = np.unravel_index(np.argmin(least), shape)
+    names = sorted(set().union(*(function.variables for function in matrix.values())))
+    place = ", ".join(f"{name} = {np.broadcast_to(given[name], shape)[at]:.6g}" for name in names)
+    worst, crossed = int(np.argmin(diagonal[at])), [f for (i, j), f in matrix.items() if i != j]
+    if not crossed or diagonal[at][worst] < 0:
+        return f"{matrix[worst, worst].key} is not positive at {place}"
+    return (
+        f"{crossed[0].key} is not positive {'definite' if strictly else 'semidefinite'}"
+        + f" at {place}" * bool(place)
+    )

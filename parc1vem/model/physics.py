@@ -6,7 +6,10 @@ Fields are referred to by their position in `Physics.fields`. A coefficient that
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from parc1vem.arrays import Array
+from parc1vem.errors import InputError
 from parc1vem.model.coefficients import Matrix as Matrix
+from parc1vem.model.coefficients import indefinite
 from parc1vem.model.continuation import Clipped, continued_energy
 from parc1vem.model.function import Function
 from parc1vem.model.phases import Interval, Landscape
@@ -44,6 +47,12 @@ class Material:
         """For one field, the two values at which f has a common tangent, if they are the same everywhere."""
         return self.landscape.phases if self.landscape else None
 
+    def indefinite(self, given: Mapping[str, Array]) -> str | None:
+        """Says at which of these values of x, y, t and the fields κ or a mobility matrix is not positive."""
+        has_cross_terms = any(i != j for i, j in self.mobility)
+        found = indefinite(self.kappa, given, strictly=True)
+        return found or (indefinite(self.mobility, given, strictly=False) if has_cross_terms else None)
+
     def continued(self, ranges: Mapping[str, Interval]) -> "Material":
         """See `Physics.continued`."""
         energy, outside = continued_energy(self.free_energy, self.landscape, ranges)
@@ -61,6 +70,7 @@ class Wall:
     Attributes:
         where: positive at the middles of the wall's edges; None if `name` is a group of the mesh.
         energy: g for each length, in the fields, x, y and t. A contact angle has become one.
+        wetting: for a contact angle, g on each material if they differ; or the reason why there is none.
         fluxes: the inflow for each length and time, in the fields, the potentials, x, y and t.
         values, potentials: those at which a field, or its potential, is held, in x, y and t.
         inflow: None if the velocity may not cross the wall. Otherwise the values, in x, y and t, that it
@@ -74,6 +84,14 @@ class Wall:
     values: ByField = field(default_factory=dict)
     potentials: ByField = field(default_factory=dict)
     inflow: ByField | None = None
+    wetting: Mapping[int, Function | str] = field(default_factory=dict)
+
+    def energy_on(self, region: int) -> Function | None:
+        """g along the cells of the material of this number."""
+        energy = self.wetting.get(region, self.energy)
+        if isinstance(energy, str):
+            raise InputError(energy)
+        return energy
 
 
 @dataclass(frozen=True, eq=False)

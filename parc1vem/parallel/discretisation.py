@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -177,11 +178,17 @@ class Discretisation:
     def _wall_batches(self) -> Iterator[tuple[Placement, Batch]]:
         layout, physics = self.space.layout, self.scheme.physics
         domain, mesh = layout.domain, layout.domain.mesh
+        on_walls = np.flatnonzero(domain.wall_labels >= 0)
+        regions = domain.regions[np.searchsorted(mesh.offsets, on_walls, side="right") - 1]
         for label, wall in enumerate(physics.walls):
-            if len(edges := np.flatnonzero(domain.wall_labels == label)):
+            # A contact angle is another energy on each material.
+            own, parts = domain.wall_labels[on_walls] == label, regions * (len(wall.wetting) > 1)
+            for region in np.unique(parts[own]).tolist():
+                edges = on_walls[own & (parts == region)]
                 ends = mesh.connectivity[np.column_stack([edges, next_half_edges(mesh)[edges]])]
                 element = WallElement(
                     mesh.points[ends], domain.frames[ends], axisymmetric=physics.axisymmetric
                 )
                 placement = Placement(layout, layout.local_nodes[ends], None, self.n_functions)
-                yield placement, Batch(self.scheme.on_wall(element, wall), self._numbers)
+                equation = self.scheme.on_wall(element, replace(wall, energy=wall.energy_on(region)))
+                yield placement, Batch(equation, self._numbers)

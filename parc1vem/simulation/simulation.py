@@ -21,6 +21,7 @@ from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh, cell_areas
 from parc1vem.model import Model
 from parc1vem.model.conversion import as_number
+from parc1vem.model.watch import Watch
 from parc1vem.parallel.runtime import check_launch, one_blas_thread, start_petsc
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ class Simulation:
     in a `with` block, or call `close`, to free its memory and its directory.
 
     Args:
-        case: a TOML file or the name of a built-in case; by default, the defaults of the case file.
+        case: a TOML file, the name of a built-in case, or the directory of an earlier run, for its case; by
+            default, the defaults of the case file.
         mesh, model, initial, method, time, solver, output, parameters, fields, regions, walls, adapt: the
             case file's table of that name, whose keys override those of `case`. A NumPy callable may stand
             for any expression, and an array for a start. `model` may be a `Model`, and `mesh` a `Mesh`, of
@@ -83,6 +85,7 @@ class Simulation:
         from mpi4py import MPI
 
         from parc1vem.parallel.collective import Lockstep, on_all
+        from parc1vem.simulation.own_case import own_case
         from parc1vem.simulation.run import Run
 
         if comm is None:
@@ -97,7 +100,10 @@ class Simulation:
         tables = {"mesh": keys, "model": model, "initial": initial, "method": method, "time": time}
         tables |= {"solver": solver, "output": output, "parameters": parameters, "fields": fields}
         tables |= {"regions": regions, "walls": walls, "adapt": adapt}
-        loaded = on_all(comm, lambda: _checked_case(case, tables, given))
+        stored = own_case(
+            comm, case, tables, resumed=directory if resume else None, has_mesh=given is not None
+        )
+        loaded = on_all(comm, lambda: _checked_case(stored or case, tables, given))
 
         directory = None if directory is None else os.path.expanduser(directory)
         place = None if directory is None else os.path.realpath(directory)
@@ -114,7 +120,8 @@ class Simulation:
         self._run: Run | None = run
         self._last: tuple[dict[str, float], dict[str, Any]] = run.row, run.summary
         self._lockstep = Lockstep(own)
-        self._locator: CellLocator | None = None
+        self._watch = _watch(run)
+        self._locator: tuple[Mesh, CellLocator] | None = None
         self._finalizer = weakref.finalize(self, _free_alone, run)
         if place:
             _HOLDERS[place] = self
@@ -147,6 +154,7 @@ class Simulation:
         run = self._idle("step()")
         if self.time >= run.case.time.end:
             raise InputError(f"The simulation has reached time.end = {run.case.time.end:g}.")
+        self._check_callables(run)
         with one_blas_thread():
             run.step(run.case.time.end)
             if self.time == run.case.time.end:
@@ -180,25 +188,30 @@ class Simulation:
 
         def watch() -> bool:
             answer = self._lockstep.run(lambda: callback and callback(self))
+            self._check_callables(run)
             # What a lambda happens to return, such as the count from `write`, is no request to stop.
             return isinstance(answer, bool | np.bool_) and bool(answer)
 
+        self._check_callables(run)
         with one_blas_thread():
             reason = run.advance(target, None if callback is None else watch, deadline)
             if reason in ("until", "callback"):
                 run.save(snapshot=True)
         return reason
 
-    def evaluate(self, points: ArrayLike) -> Array:
-        """u (...) at `points` (..., 2), from the quadratic Πu of the cell that holds each; NaN outside."""
-        return self._sample("evaluate()", points)[..., 0]
+    def evaluate(self, points: ArrayLike, field: str | None = None) -> Array:
+        """A field or a potential (...) at `points` (..., 2); by default u, or the first of `[fields]`.
 
-    def gradient(self, points: ArrayLike) -> Array:
-        """∇u (..., 2) at `points` (..., 2), in the same way as `evaluate`."""
-        return self._sample("gradient()", points)[..., 1:]
+        The values are those of the polynomial that stands for it on the cell of each point; NaN outside.
+        """
+        return self._sample("evaluate", points, field)[..., 0]
+
+    def gradient(self, points: ArrayLike, field: str | None = None) -> Array:
+        """The gradient (..., 2) at `points` (..., 2), in the same way as `evaluate`."""
+        return self._sample("gradient", points, field)[..., 1:]
 
     def points(self) -> Array:
-        """The vertices of the whole mesh, (n, 2), on every rank."""
+        """The vertices of the whole present mesh, (n, 2), on every rank."""
         run = self._open("points()")
         domain = run.problem.space.layout.domain
         points = np.empty((run.problem.outline.facts["vertices"], 2))
@@ -206,10 +219,10 @@ class Simulation:
             points[numbers] = coordinates
         return points
 
-    def u(self) -> Array:
-        """The values at `points()`, (n,), on every rank."""
-        run = self._open("u()")
-        return run.problem.transfer.to_all(run.function(run.problem.scheme.fields[0]))[:, 0].copy()
+    def u(self, field: str | None = None) -> Array:
+        """The values at `points()`, (n,), on every rank. `field` is as in `evaluate`."""
+        run = self._open(_call("u", field))
+        return run.problem.transfer.to_all(_function(run, field))[:, 0].copy()
 
     def close(self) -> None:
         """Save a checkpoint of any unsaved steps, free the memory, and release the directory."""
@@ -250,23 +263,46 @@ class Simulation:
             raise InputError(f"A callback cannot call {call}. To stop the run, return True.")
         return self._open(call)
 
-    def _sample(self, call: str, points: ArrayLike) -> Array:
+    def _check_callables(self, run: Run) -> None:
+        from parc1vem.parallel.collective import on_all
+
+        if self._watch.watched:
+            on_all(run.comm, self._watch.check)
+
+    def _sample(self, method: str, points: ArrayLike, field: str | None) -> Array:
         from parc1vem.parallel.collective import on_all
         from parc1vem.parallel.fields import evaluate
 
-        run = self._open(call)
+        run = self._open(_call(method, field))
         places, outline = on_all(run.comm, lambda: _checked_points(points)), run.problem.outline
         for axis in map("xy".index, outline.periodic):
             lower, upper = outline.lower[axis], outline.upper[axis]
             places[..., axis] = lower + (places[..., axis] - lower) % (upper - lower)
-        self._locator = self._locator or CellLocator(run.problem.space.layout.domain.mesh)
-        samples = evaluate(
-            run.problem.space,
-            self._locator,
-            run.function(run.problem.scheme.fields[0]),
-            places.reshape(-1, 2),
-        )
+        space = run.problem.space
+        mesh = space.layout.domain.mesh
+        if self._locator is None or self._locator[0] is not mesh:
+            self._locator = mesh, CellLocator(mesh)
+        samples = evaluate(space, self._locator[1], _function(run, field), places.reshape(-1, 2))
         return samples.reshape(*places.shape[:-1], 3)
+
+
+def _call(method: str, field: str | None) -> str:
+    """What all ranks must be calling together."""
+    return f"{method}({'' if field is None else f'field={field!r}'})"
+
+
+def _function(run: Run, field: str | None) -> Array:
+    return run.function(run.problem.scheme.fields[0] if field is None else field)
+
+
+def _watch(run: Run) -> Watch:
+    outline, scheme = run.problem.outline, run.problem.scheme
+    ranges = {name: (outline.lower[i], outline.upper[i]) for i, name in enumerate("xy")}
+    ranges["t"] = 0.0, run.case.time.end
+    for name, (low, high) in run.ranges.items():
+        margin = (high - low) or abs(high) / 2 or 1.0
+        ranges[name] = low - margin, high + margin
+    return Watch(scheme.physics, scheme.coefficients(), ranges)
 
 
 def _mesh_and_keys(mesh: Mesh | Table | None) -> tuple[Mesh | None, Table | None]:
@@ -282,7 +318,7 @@ def _mesh_and_keys(mesh: Mesh | Table | None) -> tuple[Mesh | None, Table | None
 
 
 def _checked_case(source: object, tables: Mapping[str, Any], mesh: Mesh | None) -> Case:
-    if not isinstance(source, str | os.PathLike | None):
+    if not isinstance(source, Case | str | os.PathLike | None):
         raise InputError(
             f"case must be a TOML file or a built-in name, not a {type(source).__name__}. Give the rest by "
             "keyword, as in Simulation(mesh=mesh, model=model)."
@@ -290,7 +326,11 @@ def _checked_case(source: object, tables: Mapping[str, Any], mesh: Mesh | None) 
     if mesh and not (cell_areas(mesh) > 0).all():
         raise InputError("mesh has clockwise or empty cells. Build it with make_mesh, which checks it.")
     overrides = {name: table for name, table in tables.items() if table is not None}
-    case = load_case(None if source is None else os.fspath(source), overrides)
+    case = (
+        source
+        if isinstance(source, Case)
+        else load_case(None if source is None else os.fspath(source), overrides)
+    )
     if mesh and case.mesh.axisymmetric and "x" in mesh.periodic:
         raise InputError("mesh.axisymmetric makes x the radius, so the mesh cannot be periodic in x.")
     return case

@@ -125,7 +125,8 @@ def test_nested_overrides(tmp_path):
     assert list(load(ALLOY, "fields.d.noise=1").fields) == ["c", "eta", "d"]
     assert {start.file for start in load(ALLOY, f"initial.file={tmp_path}").starts} == {tmp_path}
     assert load("walls.top.energy = 'u'", "walls.top.contact_angle=90").physics.walls[0].energy is None
-    assert not case_from_tables("case", tomllib.loads(ALLOY), {"walls": {"left": None}}, Path()).walls
+    assert not load(ALLOY, "walls.left=none").walls
+    assert load(ALLOY, "initial.noise=none", "walls.left.flux.c=none").physics.walls[0].fluxes.keys() == {2}
 
 
 def test_one_field_under_its_own_name_is_u():
