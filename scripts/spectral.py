@@ -52,14 +52,14 @@ class Basis:
         return along_x.T @ values @ along_y
 
     def to_grid(self, coefficients: Array) -> Array:
-        """Values (n, n) on the uniform collocation grid."""
+        """Values (..., n, n) on the uniform collocation grid."""
         inverse = fft.ifft2 if self.periodic else fft.idctn
-        return inverse(coefficients, norm="ortho").real / math.sqrt(self.grid_weight)
+        return inverse(coefficients, axes=(-2, -1), norm="ortho").real / math.sqrt(self.grid_weight)
 
     def from_grid(self, values: Array) -> Array:
-        """The coefficients (n, n) that interpolate values on the collocation grid."""
+        """The coefficients (..., n, n) that interpolate values on the collocation grid."""
         forward = fft.fft2 if self.periodic else fft.dctn
-        return forward(values, norm="ortho") * math.sqrt(self.grid_weight)
+        return forward(values, axes=(-2, -1), norm="ortho") * math.sqrt(self.grid_weight)
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _phi_functions(z: Array) -> list[Array]:
     return functions
 
 
-def _advance(v: Array, linear: Array, nonlinear: Callable[[Array], Array], span: float, step: float) -> Array:
+def advance(v: Array, linear: Array, nonlinear: Callable[[Array], Array], span: float, step: float) -> Array:
     """Integrate v′ = linear · v + nonlinear(v) over `span`, in equal ETDRK4 steps no longer than `step`."""
     count = max(1, math.ceil(span / step - 1e-9))
     h = span / count
@@ -142,7 +142,7 @@ def solve(
         if time < now:
             raise ValueError("times must be non-negative and in increasing order")
         if time > now:
-            coefficients = _advance(coefficients, linear, nonlinear, time - now, step)
+            coefficients = advance(coefficients, linear, nonlinear, time - now, step)
         now, values = time, basis.to_grid(coefficients)
         if not np.isfinite(values).all():
             raise FloatingPointError(f"the solution blew up before t = {time}: reduce the step")
@@ -153,8 +153,10 @@ def solve(
     return fields
 
 
-def pfhub(variant: str, times: Sequence[float], n: int = 192, step: float = 0.1) -> list[Field]:
-    """PFHub's benchmark "1a" (periodic) or "1b" (no flux), in its own units.
+def pfhub(
+    variant: str, times: Sequence[float], n: int = 192, step: float = 0.1, side: float = 200.0
+) -> list[Field]:
+    """PFHub's benchmark "1a" (periodic) or "1b" (no flux), in its own units, on a square of this side.
 
     The start of 1a jumps across the periodic sides, so its energy at time 0 grows with n.
     """
@@ -170,7 +172,7 @@ def pfhub(variant: str, times: Sequence[float], n: int = 192, step: float = 0.1)
 
     return solve(
         initial,
-        size=(200.0, 200.0),
+        size=(side, side),
         n=n,
         potential=lambda c: 5 * (c - 0.3) ** 2 * (0.7 - c) ** 2,
         derivative=lambda c: 10 * (c - 0.3) * (0.7 - c) * (1 - 2 * c),

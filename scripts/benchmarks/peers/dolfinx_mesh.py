@@ -1,4 +1,4 @@
-"""The mesh and the result file of the two DOLFINx peers."""
+"""The mesh and the result file of the DOLFINx peers."""
 
 import argparse
 
@@ -6,20 +6,22 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
-from pfhub_problem import RECTANGLES
+from pfhub_problem import RECTANGLES, cell_size
 
 
-def make_mesh(options: argparse.Namespace) -> mesh.Mesh:
-    """The problem's domain in squares of side 200/n, distributed over all ranks."""
+def make_mesh(options: argparse.Namespace, triangles: bool = False) -> mesh.Mesh:
+    """The problem's domain in squares, or in their halves, distributed over all ranks."""
     cells, points = np.empty((0, 4), dtype=np.int64), np.empty((0, 2))
     if MPI.COMM_WORLD.rank == 0:
-        h = 200 / options.n
+        h = cell_size(options)
         boxes = np.rint(np.array(RECTANGLES[options.problem]) / h).astype(int)
         origins = np.vstack([np.mgrid[i0:i1, j0:j1].reshape(2, -1).T for i0, j0, i1, j1 in boxes])
         corners = origins[:, None] + [(0, 0), (1, 0), (0, 1), (1, 1)]
         lattice, index = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
         cells, points = index.reshape(-1, 4), h * lattice
-    geometry = ufl.Mesh(ufl.VectorElement("Lagrange", ufl.quadrilateral, 1))
+    if triangles:
+        cells = cells[:, [0, 1, 3, 0, 2, 3]].reshape(-1, 3)
+    geometry = ufl.Mesh(ufl.VectorElement("Lagrange", ufl.triangle if triangles else ufl.quadrilateral, 1))
     return mesh.create_mesh(MPI.COMM_WORLD, cells, points, geometry, mesh.GhostMode.none)
 
 

@@ -52,7 +52,7 @@ class StageSolver:
     """Solves c = known + weight · MΔμ with μ = f′(c) − κΔc. A state is (owned nodes, 2): c and μ."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        domain = make_mesh(options)
+        domain = make_mesh(options, options.triangles)
         self.comm, self.options = domain.comm, options
         element = ("Lagrange", options.degree)
         scalars, pairs = fem.FunctionSpace(domain, element), fem.VectorFunctionSpace(domain, element, 2)
@@ -60,7 +60,7 @@ class StageSolver:
         self.owned = scalars.dofmap.index_map.size_local
         self.nodes = scalars.dofmap.index_map.size_global
         self.c, self.load = fem.Function(scalars), fem.Function(scalars)
-        dx = ufl.dx(degree=2 * options.degree + 1)  # any less makes the mass matrix singular
+        dx = ufl.dx(degree=2 * options.degree)  # any less does not integrate the mass matrix
 
         def compiled(integrand: ufl.core.expr.Expr) -> fem.FormMetaClass:
             return fem.form(integrand * dx, jit_params=COMPILER)
@@ -217,6 +217,7 @@ def main() -> None:
     parser.add_argument("--integrator", choices=list(integrators), default="bdf2")
     parser.add_argument("--factorisation", choices=["petsc", "mumps"], default="petsc")
     parser.add_argument("--degree", type=int, default=2, help="of the Lagrange elements")
+    parser.add_argument("--triangles", action="store_true", help="cut each square in two")
     parser.add_argument("--tolerance", type=float, default=3e-4, help="on the RMS correction of c")
     parser.add_argument("--patience", type=int, default=8, help="iterations that prompt a new factorisation")
     options = problem.parse(parser)

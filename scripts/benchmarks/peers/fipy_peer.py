@@ -29,7 +29,7 @@ def main() -> None:
     parser = problem.make_parser(__doc__, n=200, steps=150)
     parser.add_argument("--cap", type=float, default=600.0, help="start no step after this many seconds")
     options = problem.parse(parser)
-    times, h = problem.step_times(options), 200 / options.n
+    times, h = problem.step_times(options), problem.cell_size(options)
 
     mesh = make_mesh(options.problem, h)
     points = np.array(mesh.cellCenters).T

@@ -1,4 +1,4 @@
-"""PFHub's benchmarks 1b and 1c, and the command line that every peer has."""
+"""PFHub's benchmarks 1b and 1c, 1b on a large square, and the command line that every peer has."""
 
 import argparse
 from pathlib import Path
@@ -10,7 +10,11 @@ KAPPA = 2.0
 MOBILITY = 5.0
 
 # Each domain is a union of rectangles (x0, y0, x1, y1).
-RECTANGLES = {"1b": [(0, 0, 200, 200)], "1c": [(0, 0, 20, 100), (-40, 100, 60, 120)]}
+RECTANGLES = {
+    "1b": [(0, 0, 200, 200)],
+    "1c": [(0, 0, 20, 100), (-40, 100, 60, 120)],
+    "large": [(0, 0, 800, 800)],
+}
 
 
 def potential(c: Any) -> Any:
@@ -41,7 +45,7 @@ def make_parser(description: str | None, *, n: int, steps: int) -> argparse.Argu
     """The common options, with a peer's own defaults."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--problem", choices=list(RECTANGLES), default="1b")
-    parser.add_argument("--n", type=int, default=n, help="squares of side 200/N; a multiple of 10 for 1c")
+    parser.add_argument("--n", type=int, default=n, help="squares along a side; for 1c, of side 200/N")
     parser.add_argument("--end", type=float, default=100.0)
     parser.add_argument("--steps", type=int, default=steps, help="the number of graded time steps")
     parser.add_argument("--grading", type=float, default=5.0, help="steps grow like t + GRADING")
@@ -56,6 +60,11 @@ def parse(parser: argparse.ArgumentParser) -> argparse.Namespace:
     if options.problem == "1c" and options.n % 10:
         parser.error("--n must be a multiple of 10 for the squares to fit the T")
     return options
+
+
+def cell_size(options: argparse.Namespace) -> float:
+    """The side of the squares."""
+    return (800 if options.problem == "large" else 200) / options.n
 
 
 def step_times(options: argparse.Namespace) -> np.ndarray:
