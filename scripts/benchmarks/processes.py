@@ -1,0 +1,94 @@
+"""Runs one row of time_to_accuracy.py as a process of its own, and times it."""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from entries import PROBLEMS, Entry
+from references import Arrays
+
+import parc1vem
+
+SCRIPTS = Path(__file__).resolve().parents[1]
+PEERS = SCRIPTS / "benchmarks" / "peers"
+# Open MPI starts a third of a second sooner with these. parc1vem sets them itself, so the peers get them too.
+ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
+SPECTRAL_RUN = (
+    f"import sys; sys.path.insert(0, {str(SCRIPTS)!r}); import numpy, spectral; "
+    "field = spectral.pfhub('1b', [100], n=128, step=0.25)[0]; "
+    "points = numpy.random.default_rng(0).uniform(0, 200, (4000, 2)); "
+    "numpy.savez(sys.argv[-1], points=points, c=field.at(points), times=[100])"
+)
+
+
+def _children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs leave their files in `scratch`. `system_python` has DOLFINx."""
+
+    scratch: Path
+    system_python: str
+
+    def prepare(self, entry: Entry) -> None:
+        """Do what is not counted: find parc1vem's steps for a peer, and let DOLFINx compile its forms."""
+        if "OURS" in entry.settings and not (self.scratch / "our-times.txt").exists():
+            np.savetxt(self.scratch / "our-times.txt", self.execute(Entry("1b", "parc1vem", ""))["times"])
+        if entry.code.startswith("DOLFINx"):
+            tiny = "--n 2 --steps 30" if entry.problem == "2b" else "--n 10 --steps 2 --end 0.1"
+            warm_up = Entry(entry.problem, entry.code, f"{entry.settings} {tiny}")
+            # From an empty cache, DOLFINx 0.5 needs about a run for each form before it stops compiling.
+            for _ in range(12):
+                process = self._launch(warm_up)
+                if "building 'libffcx" not in process.stdout + process.stderr:
+                    break
+
+    def execute(self, entry: Entry) -> Arrays:
+        """Run once, note the times in `entry`, and return `times` and `energy`, and `points` and `c`."""
+        start, cpu_start = time.perf_counter(), _children_cpu_seconds()
+        process = self._launch(entry)
+        entry.seconds.append(time.perf_counter() - start)
+        entry.cpu_seconds.append(_children_cpu_seconds() - cpu_start)
+        if not entry.code.startswith("parc1vem"):
+            entry.note = process.stdout.strip()
+            return dict(np.load(self.scratch / "peer.npz"))
+        result = parc1vem.load(self.scratch / "run")
+        summary = result.summary
+        phases = summary["phase_seconds"] | {"start and exit": entry.seconds[-1] - summary["wall_seconds"]}
+        entry.note = f"{summary['steps']} steps; " + ", ".join(f"{k} {x:.2f}" for k, x in phases.items())
+        solution = {"times": result.history["time"], "energy": result.history["energy"]}
+        return solution if entry.problem == "2b" else solution | {"points": result.points, "c": result.u(-1)}
+
+    def _launch(self, entry: Entry) -> subprocess.CompletedProcess[str]:
+        command = self._command(entry)
+        process = subprocess.run(command, env=dict(os.environ) | ENVIRONMENT, capture_output=True, text=True)
+        if process.returncode:
+            raise SystemExit(f"{' '.join(command)} failed:\n{process.stdout}{process.stderr}")
+        return process
+
+    def _command(self, entry: Entry) -> list[str]:
+        launcher = ["mpirun", "-n", str(entry.ranks)] if entry.ranks > 1 else []
+        words = entry.settings.replace("OURS", str(self.scratch / "our-times.txt")).split()
+        if entry.code.startswith("parc1vem"):
+            problem = PROBLEMS[entry.problem]
+            changes = [word for key in ["time.end=100", *problem.changes, *words] for word in ("--set", key)]
+            where = ["--output", str(self.scratch / "run"), "--overwrite"]
+            return [*launcher, sys.executable, "-m", "parc1vem", "run", problem.case, *changes, *where]
+        words += ["--output", str(self.scratch / "peer.npz")]
+        if entry.problem == "2b":
+            return [*launcher, self.system_python, str(PEERS / "dolfinx_ripening.py"), *words]
+        words = ["--problem", entry.problem, *words]
+        if entry.code == "spectral":
+            return [sys.executable, "-c", SPECTRAL_RUN, *words]
+        if entry.code == "FiPy":
+            return [str(SCRIPTS.parent / "build/fipy/bin/python"), str(PEERS / "fipy_peer.py"), *words]
+        script = "dolfinx_plain.py" if "plain" in entry.code else "dolfinx_tuned.py"
+        return [*launcher, self.system_python, str(PEERS / script), *words]
