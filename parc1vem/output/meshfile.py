@@ -4,9 +4,7 @@ import json
 from typing import Any
 
 import h5py
-import numpy as np
 
-from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output import hdf5
 from parc1vem.output.jsontext import exact_json
@@ -60,11 +58,6 @@ def read_properties(group: h5py.Group) -> dict[str, Any]:
 def is_axisymmetric(group: h5py.Group) -> bool:
     """Whether the stored mesh's x is a radius."""
     return read_properties(group).get("axisymmetric", False)
-
-
-def read_corners(group: h5py.Group) -> Array:
-    """The stored corners, (k, 5)."""
-    return hdf5.read_array(group["corners"]) if "corners" in group else np.zeros((0, 5))
 
 
 def copy_mesh(source: h5py.Group, target: h5py.Group) -> None:

@@ -145,19 +145,10 @@ def load(directory: str | os.PathLike[str]) -> Result:
     return Result(directory)
 
 
-def read_state(directory: str | os.PathLike[str], index: int) -> tuple[Mesh, Array, Array]:
-    """A run's mesh, its singular corners (k, 5), and the state in one snapshot, (n_points + k, 3)."""
-    result = load(directory)
-    try:
-        snapshot = result._snapshot(index)
-    except IndexError as error:
-        raise InputError(str(error)) from None
-    with hdf5.reading(result.directory / layout.MESH) as file:
-        corners = meshfile.read_corners(file)
-    rows = [np.column_stack([result.u(index), result.gradient(index)])]
-    if len(corners):
-        rows.append(snapshots.read_dataset(result.directory, snapshot, "corner_amplitudes"))
-    return result.mesh_at(index), corners, np.concatenate(rows)
+def is_conserved(result: Result, field: str) -> bool:
+    """Whether a field obeys a conservation law. One that does not may still have a potential."""
+    settings = result.summary.get("case", {}).get("fields", {}).get(field, {})
+    return settings.get("conserved", result.fields == ("u",) or f"mu_{field}" in result.potentials)
 
 
 def _read_summary(path: Path) -> dict[str, Any]:

@@ -215,7 +215,7 @@ def test_an_output_that_is_a_file(finished):
 
 
 def scales(history):
-    result = SimpleNamespace(history=history, fields=("u",))
+    result = SimpleNamespace(history=history, summary={}, fields=("u",))
     axes = {name: figure.axes[0] for name, figure in history_figures([result], [""], Wording({}, {}, ()))}
     return {name: (one.get_xscale(), one.get_yscale()) for name, one in axes.items()}
 

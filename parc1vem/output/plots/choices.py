@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.output.plots.subjects import Moment
-from parc1vem.output.result import Result
+from parc1vem.output.result import Result, is_conserved
 
 FORMATS = ("png", "pdf", "svg")
 # In a list of fields, the picture of all the phases.
@@ -78,7 +78,7 @@ def phases(given: Sequence[str] | None, result: Result) -> list[str]:
     """The fields in the picture of all the phases: the order parameters if there are several, else all."""
     if given is not None:
         return _known(given, result.fields, result)
-    orders = [name for name in result.fields if f"mu_{name}" not in result.potentials]
+    orders = [name for name in result.fields if not is_conserved(result, name)]
     return orders if len(orders) > 1 else list(result.fields)
 
 

@@ -12,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import cell_areas, cell_centres
 from parc1vem.output.plots import page
 from parc1vem.output.plots.wording import Wording
-from parc1vem.output.result import Result
+from parc1vem.output.result import Result, is_conserved
 
 _CURVES = ("energy", "mass", "inflow", "extremes", "step_size", "length", "cells")
 # The ratio of the values above which an axis is logarithmic, with a linear and with a logarithmic time.
@@ -72,7 +72,7 @@ def _quantities(result: Result) -> Iterator[tuple[str, str, Array]]:
             yield curve, "", history[column]
     for field in result.fields:
         suffix = _suffix(result, field)
-        if f"mass{suffix}" in history and (not suffix or f"mu_{field}" in result.potentials):
+        if f"mass{suffix}" in history and is_conserved(result, field):
             yield "mass", field, mass_drift(result, field)
         for curve, column in (
             ("inflow", "inflow"),
@@ -106,7 +106,8 @@ def _spans(values: Array, ratio: float) -> bool:
 
 def _figure(curve: str, lines: list[_Line], wording: Wording, log_time: bool, log_values: bool) -> Figure:
     """Colours tell the runs apart and dashes the fields, or colours the fields if there is one run."""
-    runs, fields = (list(dict.fromkeys(line[part] for line in lines)) for part in (0, 1))
+    runs = list(dict.fromkeys(line.run for line in lines))
+    fields = list(dict.fromkeys(line.field for line in lines))
     colours = page.distinct_colours(len(runs) if len(runs) > 1 else len(fields))
     run_looks = {run: {"color": colours[place]} for place, run in enumerate(runs)} if len(runs) > 1 else {}
     field_looks = {

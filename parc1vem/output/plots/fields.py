@@ -70,13 +70,17 @@ class Painter:
 
         With the `names` of several runs, each has an equal share of the moments, which bear its name.
         """
-        width, height = self._domain(moments[0]).size(1.0)
-        most_columns = min(max(round(4 * math.sqrt(height / width) - 0.6 * (width > height)), 1), 6)
         share = len(moments) // max(len(names), 1)
+        shapes = {self._domain(moment).size(1.0) for moment in moments[::share]}
+        width, height = map(max, zip(*shapes, strict=True))
+        most_columns = min(max(round(4 * math.sqrt(height / width) - 0.6 * (width > height)), 1), 6)
         rows = len(names) if names and share > 1 else math.ceil(len(moments) / most_columns)
         columns = math.ceil(len(moments) / rows)
         longest = min((_PAGE_INCHES - 1.4) / columns / width, 3.0 / height)
         figure = page.new_figure(_PAGE_INCHES, rows * (longest * height + 0.45 + 0.2 * bool(names)) + 0.6)
+        if len(shapes) > 1:
+            # The usual layout closes all gaps, by shrinking the panels to the narrowest.
+            figure.set_layout_engine("constrained")
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
         _remove(grid[len(moments) :])
         for place, (axes, moment) in enumerate(zip(grid, moments, strict=False)):

@@ -94,16 +94,22 @@ class OneField:
 
     def contours(self, moment: Moment, levels: Sequence[float]) -> list[Array]:
         """See `Subject`."""
+        own: list[float | None] = [level * self._size for level in levels]
         return [
             curve
-            for level in [level * self._size for level in levels] or [None]
+            for level in own or [None]
             for curve in moment.result.interfaces(moment.snapshot, self._name, level=level).curves
         ]
 
     def add_key(self, figure: Figure, axes: list[Axes], below: bool, aspect: float) -> None:
         """See `Subject`."""
         scale = ScalarMappable(Normalize(*self._limits), self._colormap)
-        place = {"location": "bottom" if below else "right", "aspect": aspect, "fraction": 0.5, "pad": 0.04}
+        place = {
+            "location": "bottom" if below else "right",
+            "aspect": aspect,
+            "fraction": 0.5 if len(axes) == 1 else 0.15,
+            "pad": 0.04,
+        }
         bar = figure.colorbar(scale, ax=axes, extend=self._extend, **place)
         bar.set_label(self._label, rotation=0)
         if not below and bar.ax.yaxis.label.get_window_extent().width > _UPRIGHT_INCHES * figure.dpi:
