@@ -153,7 +153,7 @@ class SolverSettings:
     tolerance: float | None = key(
         None, between(1e-15, 0.5), "Newton's relative residual; automatic if not given."
     )
-    linear: str = key("auto", choice("auto", "ilu", "direct", "schwarz"), "The linear solver.")
+    linear: str = key("auto", choice("auto", "ilu", "direct", "schwarz", "multigrid"), "The linear solver.")
     partitioner: str = key("auto", choice("auto", "geometric"), "How the mesh is divided among the ranks.")
 
 

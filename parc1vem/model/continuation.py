@@ -1,4 +1,4 @@
-"""Continues coefficients past their range, which a polynomial between the vertices may leave a little."""
+"""Continues a free energy past its domain, which a polynomial between the vertices may leave a little."""
 
 import itertools
 import math
@@ -134,25 +134,3 @@ def _floor(argument: Function, ranges: Mapping[str, Interval]) -> float:
     if not values.size:
         return _TINY
     return max(min(_TINY * values.max(), _SHARE * values.min()), _LEAST * values.max())
-
-
-class Clipped(Function):
-    """`function` where `mobility` is positive, and 0 where that is negative or NaN."""
-
-    def __init__(self, function: Function, mobility: Function) -> None:
-        super().__init__(function.key, function.variables | mobility.variables)
-        self._function, self._mobility = function, mobility
-
-    @property
-    def description(self) -> Any:
-        return self._function.description
-
-    def _evaluate(self, arrays: dict[str, Array]) -> Array:
-        values = self._function(**arrays)
-        if self._function is self._mobility:
-            return np.fmax(values, 0.0, out=values)
-        return np.where(self._mobility(**arrays) > 0, values, 0.0)
-
-    def _differentiate(self, name: str) -> Function:
-        slope = self._function.derivative(name)
-        return slope if slope.constant == 0 else Clipped(slope, self._mobility)

@@ -6,11 +6,10 @@ Fields are referred to by their position in `Physics.fields`. A coefficient that
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from parc1vem.arrays import Array
 from parc1vem.errors import InputError
+from parc1vem.model.clipping import clipped_mobility
 from parc1vem.model.coefficients import Matrix as Matrix
-from parc1vem.model.coefficients import indefinite
-from parc1vem.model.continuation import Clipped, continued_energy
+from parc1vem.model.continuation import continued_energy
 from parc1vem.model.function import Function
 from parc1vem.model.phases import Interval, Landscape
 from parc1vem.model.scope import Field as Field
@@ -47,20 +46,10 @@ class Material:
         """For one field, the two values at which f has a common tangent, if they are the same everywhere."""
         return self.landscape.phases if self.landscape else None
 
-    def indefinite(self, given: Mapping[str, Array]) -> str | None:
-        """Says at which of these values of x, y, t and the fields κ or a mobility matrix is not positive."""
-        has_cross_terms = any(i != j for i, j in self.mobility)
-        found = indefinite(self.kappa, given, strictly=True)
-        return found or (indefinite(self.mobility, given, strictly=False) if has_cross_terms else None)
-
     def continued(self, ranges: Mapping[str, Interval]) -> "Material":
         """See `Physics.continued`."""
         energy, outside = continued_energy(self.free_energy, self.landscape, ranges)
-        mobility = {
-            (i, j): Clipped(entry, entry) if i == j and entry.constant is None else entry
-            for (i, j), entry in self.mobility.items()
-        }
-        return replace(self, free_energy=energy, mobility=mobility, outside=outside)
+        return replace(self, free_energy=energy, mobility=clipped_mobility(self.mobility), outside=outside)
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,3 +115,15 @@ def test_a_mobility_is_clipped_at_zero():
     assert_allclose(mobility(u=[-1, 0, 0.1, 2]), [0, 0, 0.3, 0])
     assert_allclose(mobility.derivative("u")(u=[-1, 0, 0.1, 2]), [0, 0, 4 / 3, 0])
     assert mobility.derivative("x").constant == 0
+
+
+def test_a_ternary_mobility_stays_positive_outside_its_range():
+    model = {"free_energy": "a^2 + b^2", "mobility": [["a * (1-a)", "-a * b"], ["-a * b", "b * (1-b)"]]}
+    given = load_case(None, {"fields": {"a": {}, "b": {}}, "model": model}).physics
+    mobility = given.continued({"a": (0.2, 0.3), "b": (0.2, 0.3)}).materials[0].mobility
+    a, b = np.random.default_rng(0).uniform(-0.3, 1.3, (2, 500))
+    matrices = np.array([[mobility[i, j](a=a, b=b) for j in (0, 1)] for i in (0, 1)]).T
+    inside = (a > 0) & (b > 0) & (a + b < 1)
+    assert np.linalg.eigvalsh(matrices).min() > -1e-9
+    assert_array_equal(matrices[inside, 0, 1], (-a * b)[inside])
+    assert_array_equal(mobility[0, 1].derivative("a")(a=a, b=b), -b * inside)
