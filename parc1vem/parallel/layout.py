@@ -23,7 +23,7 @@ class Layout:
         domain: this rank's cells.
         ownership: rank r owns the global numbers from `ownership[r]` up to `ownership[r + 1]`.
         natural_numbers, global_numbers: by local number.
-        slab: the global numbers for this rank's equal share of the natural ones.
+        slab: the global numbers for this rank's stretch of the natural ones.
         n_pieces: the connected pieces of the whole domain.
     """
 

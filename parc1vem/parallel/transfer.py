@@ -3,14 +3,14 @@
 In that order a function has the row (u, ∂ₓu, ∂ᵧu) for each point.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
 
-from parc1vem.arrays import Array, offsets_from
-from parc1vem.parallel.collective import on_root
+from parc1vem.arrays import Array
 from parc1vem.parallel.space import Space
+from parc1vem.parallel.streams import stream_from_root
 
 
 class Transfer:
@@ -26,46 +26,24 @@ class Transfer:
         self._scatter = PETSc.Scatter().create(self._owned, rows, self._slab, None)
         rows.destroy()
 
-    def stream_to_root(
-        self, functions: Sequence[Array], consume: Callable[[list[Iterator[Array]]], None]
-    ) -> None:
-        """Let rank 0 `consume` the functions in order, one rank's share at a time. If it fails, all raise."""
-        comm = self._space.comm
-        slabs = [self._to_slab(function) for function in functions]
-
-        def blocks(own: Array) -> Iterator[Array]:
-            yield own
-            for rank in range(1, comm.size):
-                block = np.empty((self._counts[rank], 3))
-                comm.Recv(block, source=rank)
-                yield block
-
-        def consume_all() -> None:
-            streams = [blocks(slab) for slab in slabs]
-            try:
-                consume(streams)
-            finally:
-                for stream in streams:
-                    for _ in stream:
-                        pass
-
-        if comm.rank > 0:
-            for slab in slabs:
-                # A synchronous send cannot pile up in rank 0's buffers.
-                comm.Ssend(slab, dest=0)
-        on_root(comm, consume_all)
+    def to_slab(self, function: Array) -> Array:
+        """The rows of this rank's slab, which follow those of the lower ranks."""
+        self._owned.array[:] = _cartesian(function.reshape(-1, 3), self._frames).ravel()
+        self._scatter.scatter(self._owned, self._slab)
+        return self._slab.array_r.reshape(-1, 3).copy()
 
     def to_all(self, function: Array) -> Array:
         """The whole function on every rank."""
-        return np.concatenate(self._space.comm.allgather(self._to_slab(function)))
+        return np.concatenate(self._space.comm.allgather(self.to_slab(function)))
 
     def from_root(self, rows: Array | None) -> Array:
         """The function for the `rows` that rank 0 has."""
-        send = None
-        if rows is not None:
-            counts = 3 * self._counts
-            send = [np.ascontiguousarray(rows, dtype=np.float64), (counts, offsets_from(counts)[:-1])]
-        self._space.comm.Scatterv(send, self._slab.array)
+        whole = np.empty((0, 3)) if rows is None else rows
+        return self.from_reader(lambda start, stop: whole[start:stop])
+
+    def from_reader(self, read: Callable[[int, int], Array]) -> Array:
+        """The function whose rows rank 0 can `read`, from one number up to another."""
+        self._slab.array[:] = stream_from_root(self._space.comm, self._counts, read).ravel()
         self._scatter.scatter(self._slab, self._owned, mode=PETSc.ScatterMode.REVERSE)
         return self.from_cartesian(self._owned.array_r.reshape(-1, 3))
 
@@ -88,11 +66,6 @@ class Transfer:
         """Free the PETSc objects."""
         for used in (self._scatter, self._slab, self._owned):
             used.destroy()
-
-    def _to_slab(self, function: Array) -> Array:
-        self._owned.array[:] = _cartesian(function.reshape(-1, 3), self._frames).ravel()
-        self._scatter.scatter(self._owned, self._slab)
-        return self._slab.array_r.reshape(-1, 3).copy()
 
 
 def _cartesian(unknowns: Array, frames: Array) -> Array:

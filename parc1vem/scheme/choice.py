@@ -44,7 +44,9 @@ def choose_form(case: Case, mesh: Mesh, boundary: Boundary) -> tuple[str, str, l
         if obstacle:
             raise InputError(f'method.form = "primal" cannot be used, since {obstacle}. Use "auto".')
         return "primal", "method.form asks for it", []
-    if obstacle := obstacle or _risk_of_primal(case.physics, mesh):
+    if case.adapt.enabled:
+        return "mixed", obstacle or "the mesh is adaptive", []
+    if obstacle := obstacle or _risk_of_primal(case.physics, mesh, case.mesh.refine):
         return "mixed", obstacle, []
     return "primal", "the equation is plain, and the cells are even and resolve the interface", []
 
@@ -74,7 +76,7 @@ def _beyond_held_walls(mesh: Mesh, boundary: Boundary) -> str | None:
     return None
 
 
-def _risk_of_primal(physics: Physics, mesh: Mesh) -> str | None:
+def _risk_of_primal(physics: Physics, mesh: Mesh, splits: int) -> str | None:
     """The primal form has no energy that it must lower, so it is trusted only where it was shown safe."""
     material, areas = physics.materials[0], cell_areas(mesh)
     following = next_half_edges(mesh)
@@ -82,6 +84,8 @@ def _risk_of_primal(physics: Physics, mesh: Mesh) -> str | None:
     lengths = np.hypot(*edges.T)
     if np.diff(mesh.offsets).min() < 4:
         return "the mesh has triangles"
+    if splits and np.diff(mesh.offsets).max() > 4:
+        return "mesh.refine splits polygons into uneven cells"
     if (cross(edges, edges[following]) < _STRAIGHT * lengths * lengths[following]).any():
         return "the mesh has non-convex cells or hanging nodes"
     if (cell_diameters(mesh) ** 2 > _COMPACT * areas).any():
@@ -93,7 +97,7 @@ def _risk_of_primal(physics: Physics, mesh: Mesh) -> str | None:
     if material.phases is None:
         return "the free energy does not have two phases"
     curvature = material.landscape(np.array(material.phases), 2).max()
-    if areas.max() * curvature > _RESOLVED * float(material.kappa[0, 0]()):
+    if areas.max() * 0.25**splits * curvature > _RESOLVED * float(material.kappa[0, 0]()):
         return "the cells are coarse for the interface"
     return None
 

@@ -1,15 +1,19 @@
 """A case's mesh and space, spread over the ranks."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from mpi4py import MPI
 
+from parc1vem.adapt.hierarchy import LeafMesh
+from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.collective import on_all, on_root
 from parc1vem.parallel.discretisation import Discretisation
-from parc1vem.parallel.layout import distribute
+from parc1vem.parallel.layout import Layout, distribute
 from parc1vem.parallel.space import Space
 from parc1vem.parallel.transfer import Transfer
 from parc1vem.scheme.choice import make_scheme
@@ -21,12 +25,17 @@ from parc1vem.timing import Timers
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The parts of a run that depend on the mesh, but not on the start. The `scheme` is not calibrated."""
+    """The parts of a run that depend on the mesh, but not on the start. The `scheme` is not calibrated.
+
+    Attributes:
+        leaves: the cells, if the mesh is a refinement of the user's.
+    """
 
     outline: Outline
     scheme: Scheme
     space: Space
     transfer: Transfer
+    leaves: LeafMesh | None
 
     @classmethod
     def build(
@@ -39,10 +48,33 @@ class Problem:
             outline, layout = comm.bcast(outline), distribute(comm, parts)
             del divided, parts
         with timers("elements"):
-            physics = flow.bound(case.physics, layout.domain.mesh) if flow else case.physics
-            scheme = make_scheme(case, physics, outline.form)
-            space = Space(comm, layout, scheme)
-            return cls(outline, scheme, space, Transfer(space))
+            return cls.on(comm, case, outline, layout, flow)
+
+    @classmethod
+    def on(
+        cls,
+        comm: MPI.Comm,
+        case: Case,
+        outline: Outline,
+        layout: Layout,
+        flow: Flow | None,
+        counts: Counter[str] | None = None,
+        leaves: LeafMesh | None = None,
+    ) -> "Problem":
+        """Collective. For cells that are on their ranks already."""
+        physics = flow.bound(case.physics, layout.domain.mesh) if flow else case.physics
+        scheme = make_scheme(case, physics, outline.form)
+        space = Space(comm, layout, scheme, counts)
+        return cls(outline, scheme, space, Transfer(space), leaves)
+
+    def at_local_points(self, functions: Sequence[Array]) -> Array:
+        """Collective. Their values and gradients at this rank's points, (n_points, n_functions, 3)."""
+        return np.stack([self.transfer.at_local_points(function) for function in functions], axis=1)
+
+    def from_local_points(self, rows: Array) -> list[Array]:
+        """The inverse, as far as the walls allow."""
+        owned = self.space.layout.at_owned_nodes(rows)
+        return [self.transfer.from_cartesian(one) for one in owned.transpose(1, 0, 2)]
 
     def discretise(self, ranges: Mapping[str, tuple[float, float]]) -> Discretisation:
         """Collective. The equation for a start whose fields lie in these ranges."""

@@ -1,17 +1,21 @@
 """The results directory as all ranks see it: rank 0 writes, and the others hand it their share."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from parc1vem.arrays import Array
+from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.checkpoint import Checkpoint
+from parc1vem.output.meshstream import MeshStream
 from parc1vem.output.writer import Mode, RunWriter
 from parc1vem.parallel.collective import from_root, on_root
+from parc1vem.parallel.streams import stream_from_root, stream_to_root
 from parc1vem.simulation.migration import migrated_meta
 from parc1vem.simulation.problem import Problem
 
@@ -36,7 +40,6 @@ class Recorder:
 
     def start(self, problem: Problem, mesh: Mesh | None) -> None:
         """Begin afresh, with the `mesh` that rank 0 has."""
-        self._problem = problem
 
         def begin(writer: RunWriter) -> None:
             assert mesh is not None
@@ -46,43 +49,65 @@ class Recorder:
 
     def resume(self, problem: Problem) -> list[Array]:
         """Take the directory back to its checkpoint, and return the checkpoint's functions."""
-        self._problem = problem
+        count, n_points = from_root(self.comm, lambda: (self._stored.n_states, self._stored.n_points))
+        if n_points != problem.outline.facts["vertices"]:
+            raise InputError("Cannot resume: the checkpoint's states do not fit its mesh.")
 
-        def read(index: int) -> Array | None:
-            return on_root(self.comm, lambda: np.concatenate(list(self._stored.state(index))))
+        def read(index: int, start: int, stop: int) -> Array:
+            return np.concatenate([np.zeros((0, 3)), *self._stored.state(index, start, stop)])
 
-        count = from_root(self.comm, lambda: self._stored.n_states)
-        states = [problem.transfer.from_root(read(index)) for index in range(count)]
+        states = [problem.transfer.from_reader(partial(read, index)) for index in range(count)]
         self._write(RunWriter.rewind)
         return states
+
+    def leaves(self) -> Array:
+        """This rank's share of the checkpoint's leaves."""
+        total, size = from_root(self.comm, lambda: self._stored.array_lengths["leaves"]), self.comm.size
+
+        def read(start: int, stop: int) -> Array:
+            return np.concatenate([np.zeros(0, dtype=np.int64), *self._stored.array("leaves", start, stop)])
+
+        return stream_from_root(self.comm, np.diff(np.arange(size + 1) * total // size), read)
 
     def record(self, row: dict[str, float]) -> None:
         """Add a row to the history."""
         self._write(lambda writer: writer.record(row))
 
-    def save_checkpoint(self, meta: dict[str, Any], states: Sequence[Array]) -> None:
-        """Replace the checkpoint."""
-        self._problem.transfer.stream_to_root(
-            states, lambda streams: self._root.save_checkpoint(meta, streams)
-        )
+    def save_checkpoint(self, problem: Problem, meta: dict[str, Any], functions: Sequence[Array]) -> None:
+        """Replace the checkpoint. Of a refined mesh it holds the leaves."""
+        shares, n = [problem.transfer.to_slab(function) for function in functions], len(functions)
+        if problem.leaves is None:
+            stream_to_root(self.comm, shares, lambda streams: self._root.save_checkpoint(meta, streams))
+            return
 
-    def save_snapshot(self, time: float, step: int, functions: Mapping[str, Array]) -> None:
+        def write(streams: list[Iterator[Array]]) -> None:
+            n_points = problem.outline.facts["vertices"]
+            self._root.save_checkpoint(meta, streams[:n], n_points=n_points, arrays={"leaves": streams[n]})
+
+        stream_to_root(self.comm, [*shares, problem.leaves.forest.leaves], write)
+
+    def save_snapshot(self, problem: Problem, time: float, step: int, functions: Mapping[str, Array]) -> None:
         """Add a snapshot. Save its checkpoint first: then a resumed run never has to discard one."""
-        self._problem.transfer.stream_to_root(
-            list(functions.values()),
-            lambda streams: self._root.save_snapshot(time, step, dict(zip(functions, streams, strict=True))),
-        )
+        cells = problem.leaves.cells.shares() if problem.leaves else ()
+        shares = [*cells, *map(problem.transfer.to_slab, functions.values())]
+
+        def write(streams: list[Iterator[Array]]) -> None:
+            mesh = MeshStream(*streams[: len(cells)]) if cells else None
+            self._root.save_snapshot(
+                time, step, dict(zip(functions, streams[len(cells) :], strict=True)), mesh=mesh
+            )
+
+        stream_to_root(self.comm, shares, write)
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         """Replace summary.json."""
         self._write(lambda writer: writer.write_summary(summary))
 
-    def draw(self, fields: Mapping[str, Array], title: str) -> None:
+    def draw(self, problem: Problem, fields: Mapping[str, Array], title: str) -> None:
         """Replace final.png. Each rank shades its own cells."""
         from parc1vem.output.quicklook import png
         from parc1vem.output.raster import Frame, shade
 
-        problem = self._problem
         frame = Frame.around(problem.outline.lower, problem.outline.upper)
         mesh = problem.space.layout.domain.mesh
         own = np.array([shade(mesh, problem.transfer.at_local_points(u), frame) for u in fields.values()])

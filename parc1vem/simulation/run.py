@@ -18,16 +18,13 @@ from parc1vem.output.writer import Mode
 from parc1vem.parallel.collective import from_root, on_all, on_root
 from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.advice import explain
-from parc1vem.simulation.beginning import new_beginning, resumed_beginning
-from parc1vem.simulation.flow import Flow
-from parc1vem.simulation.initial import Starts
 from parc1vem.simulation.memory import check_memory
-from parc1vem.simulation.migration import in_form, migrated_case
-from parc1vem.simulation.monitor import Monitor
+from parc1vem.simulation.migration import migrated_case
 from parc1vem.simulation.problem import Problem
 from parc1vem.simulation.recorder import Recorder
 from parc1vem.simulation.restart import identify, mesh_to_resume_on
 from parc1vem.simulation.saving import Saver
+from parc1vem.simulation.setting_up import fresh, resumed
 from parc1vem.simulation.stopping import StopRule
 from parc1vem.simulation.summary import history_row, resources, versions
 from parc1vem.solver.newton import StageInterrupted
@@ -41,7 +38,6 @@ class Run:
     """Every method is collective. Rank 0's `mesh`, if it has one, stands in for that of the case.
 
     Attributes:
-        ranges: those of the fields at t = 0, to which the scheme is calibrated.
         row: the latest row of the history.
         resumed: whether the run continues a checkpoint.
         summary: what summary.json holds.
@@ -81,35 +77,38 @@ class Run:
         with timers("mesh"):
             mesh = on_root(comm, whole_mesh)
         check_memory(comm, case, mesh)
-        with timers("initial state"):
-            flow = Flow.read(comm, case.physics, mesh)
-            starts = None if meta else Starts.read(comm, case, mesh)
-        self.problem = problem = Problem.build(comm, case, mesh, timers, flow)
-        self.monitor = Monitor(case, problem.outline.warnings, speaks=comm.rank == 0)
-        self._notes = [*flow.notes, *(starts.notes if starts else (meta or {}).get("notes", ()))]
-        for warning in (*flow.warnings, *(starts.warnings if starts else ())):
-            self.monitor.warn(warning, warning)
-        with timers("initial state"):
-            if recorder and meta:
-                meta = in_form(meta, problem.outline.form)
-                beginning = resumed_beginning(problem, recorder.resume(problem), meta)
-            else:
-                assert starts is not None
-                beginning = new_beginning(problem, case, starts.on(problem), self.monitor)
-        self.ranges, described = beginning.ranges, meta and meta["stepper"]
-        self.stepper = Stepper(beginning.system, case.time, case.solver, timers, beginning.states, described)
-        identity = self._identity | {"form": problem.outline.form, "ranges": self.ranges}
-        identity["notes"] = self._notes[len(flow.notes) :]
-        self._saver = recorder and Saver(recorder, identity, self.stepper, self.monitor, timers)
+        ready = (
+            resumed(comm, case, mesh, recorder, timers)
+            if recorder and meta
+            else fresh(comm, case, mesh, timers)
+        )
+        self._march, self.monitor, self._notes, meta = ready.march, ready.monitor, ready.notes, ready.meta
+        identity = self._identity | {"notes": ready.start_notes}
+        self._saver = recorder and Saver(recorder, identity, self._march, self.monitor, timers)
         if self._saver and meta:
             self.row = self._saver.restore(meta)
         else:
             if recorder:
                 with timers("output"):
-                    recorder.start(problem, mesh)
+                    recorder.start(self.problem, mesh)
             self._record(0.0, dict.fromkeys(_SOLVER_COUNTS, 0))
             self.save(snapshot=True)
         self._write_summary("running")
+
+    @property
+    def problem(self) -> Problem:
+        """That on the present mesh."""
+        return self._march.problem
+
+    @property
+    def stepper(self) -> Stepper:
+        """That on the present mesh."""
+        return self._march.stepper
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Those of the fields at t = 0, to which the scheme is calibrated."""
+        return self._march.ranges
 
     def function(self, name: str) -> Array:
         """A field or a potential at the present time, as a function of the problem's space."""
@@ -123,16 +122,15 @@ class Run:
 
     def step(self, until: float, interrupted: Callable[[], bool] = lambda: False) -> None:
         """Take one step, which ends at the next output time or at `until` at the latest, and record it."""
-        stepper, counts = self.stepper, self.stepper.system.counts
-        start, before = stepper.time, {name: counts[name] for name in (*_SOLVER_COUNTS, "failed_steps")}
+        counts = self.stepper.system.counts
+        start, before = self.stepper.time, {name: counts[name] for name in (*_SOLVER_COUNTS, "failed_steps")}
         output_time = self._schedule[
             bisect.bisect(self._schedule, start * (1 + 1e-12), hi=len(self._schedule) - 1)
         ]
         try:
-            with self.timers("time stepping"):
-                stepper.step(min(until, output_time), interrupted)
+            self._march.step(min(until, output_time), interrupted)
         except GaveUp as gave_up:
-            message = explain(gave_up, stepper)
+            message = explain(gave_up, self.stepper)
             self.finish("solver-failed", snapshot=True)
             raise SolverError(message + " The last good state is saved." * bool(self._saver)) from None
         if self.case.time.step and counts["failed_steps"] > before["failed_steps"]:
@@ -142,8 +140,10 @@ class Run:
                 "shorter steps are taken where needed. Reduce time.step, or use time.tolerance for adaptive "
                 "steps.",
             )
-        self._record(stepper.time - start, {name: counts[name] - before[name] for name in _SOLVER_COUNTS})
-        if stepper.time == output_time:
+        self._record(
+            self.stepper.time - start, {name: counts[name] - before[name] for name in _SOLVER_COUNTS}
+        )
+        if self.stepper.time == output_time:
             self.save(snapshot=True)
 
     def advance(self, until: float, watch: Callable[[], object] | None, deadline: float) -> str:
@@ -153,8 +153,8 @@ class Run:
             with suppress(StageInterrupted):
                 self._steps(until, watch, rule)
             arrived = "end" if until == self.case.time.end else "until"
-            reason = rule.reason if self.stepper.time < until else arrived
-            self.finish(reason, snapshot=reason == "end")
+            reason = (rule.reason or "steady") if self.stepper.time < until else arrived
+            self.finish(reason, snapshot=reason in ("end", "steady"))
         if reason == "signal":
             name = signal.Signals(rule.signal).name
             saved = "A checkpoint is saved: continue with --resume." if self._saver else "Nothing was saved."
@@ -162,11 +162,14 @@ class Run:
         return reason
 
     def _steps(self, until: float, watch: Callable[[], object] | None, rule: StopRule) -> None:
+        """They end at `until`, for the rule's reason, or on a steady state."""
         saver = self._saver
         while self.stepper.time < until:
             self.step(until, rule.within_step)
             asked = watch is not None and on_all(self.comm, watch) is True
             if rule.after_step(asked=asked, seconds_to_save=saver.longest if saver else 0.0):
+                return
+            if self._march.is_steady():
                 return
             if saver and saver.is_due(self.case.output.checkpoint_interval):
                 self.save(snapshot=False)
@@ -183,7 +186,7 @@ class Run:
         if self._recorder and self.case.output.picture and reason != "signal":
             with self.timers("picture"):
                 fields = {name: self.function(name) for name in self.problem.scheme.fields}
-                self._recorder.draw(fields, f"{self.case.name}, t = {self.stepper.time:.6g}")
+                self._recorder.draw(self.problem, fields, f"{self.case.name}, t = {self.stepper.time:.6g}")
         self._write_summary(reason)
 
     def release(self) -> None:
@@ -194,9 +197,7 @@ class Run:
     def destroy(self) -> None:
         """Release the directory and free the PETSc objects."""
         self.release()
-        self.stepper.destroy()
-        self.stepper.system.destroy()
-        self.problem.destroy()
+        self._march.destroy()
 
     def _record(self, dt: float, iterations: dict[str, int]) -> None:
         with self.timers("history"):

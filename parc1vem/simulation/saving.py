@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
+from parc1vem.simulation.marching import March
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.recorder import Recorder
-from parc1vem.solver.stepper import Stepper
 from parc1vem.timing import Timers
 
 Row = dict[str, float]
@@ -15,8 +15,7 @@ class Saver:
     """Saves each step at most once. Every method is collective.
 
     Args:
-        identity: what each checkpoint says of the case, from `restart.identify`, with the form and the
-            ranges of the start.
+        identity: what each checkpoint says of the case, from `restart.identify`.
 
     Attributes:
         longest: the seconds that the slowest save has taken on this rank.
@@ -24,17 +23,17 @@ class Saver:
     """
 
     def __init__(
-        self, recorder: Recorder, identity: dict[str, Any], stepper: Stepper, monitor: Monitor, timers: Timers
+        self, recorder: Recorder, identity: dict[str, Any], march: March, monitor: Monitor, timers: Timers
     ) -> None:
         self._recorder, self._identity, self._timers = recorder, identity, timers
-        self._stepper, self._monitor = stepper, monitor
+        self._march, self._monitor = march, monitor
         self._checkpoint_step = self._snapshot_step = -1
         self._saved_at = time.perf_counter()
         self.longest = self.earlier_seconds = 0.0
 
     def restore(self, meta: dict[str, Any]) -> Row:
         """Go on from a checkpoint, and return its row of the history."""
-        stepper = self._stepper
+        stepper = self._march.stepper
         stepper.system.counts.update(meta["counts"])
         self._monitor.restore(meta["monitor"])
         self._checkpoint_step, self.earlier_seconds = stepper.steps, meta["wall_seconds"]
@@ -50,12 +49,11 @@ class Saver:
 
     def save(self, row: Row, *, snapshot: bool) -> None:
         """Save a checkpoint and perhaps a snapshot, unless this step has them."""
-        stepper, began = self._stepper, time.perf_counter()
+        problem, stepper, began = self._march.problem, self._march.stepper, time.perf_counter()
         with self._timers("output"):
             if self._checkpoint_step != stepper.steps:
-                meta = self._identity | {
-                    "functions": stepper.system.scheme.names,
-                    "stepper": stepper.describe(),
+                meta = self._identity | self._march.describe()
+                meta |= {
                     "counts": stepper.system.counts,
                     "monitor": self._monitor.describe(),
                     "row": row,
@@ -65,11 +63,11 @@ class Saver:
                 functions = [
                     part for state in stepper.memory.states for part in stepper.system.functions(state)
                 ]
-                self._recorder.save_checkpoint(meta, functions)
+                self._recorder.save_checkpoint(problem, meta, functions)
                 self._checkpoint_step, self._saved_at = stepper.steps, time.perf_counter()
             if snapshot and self._snapshot_step != stepper.steps:
                 self._recorder.save_snapshot(
-                    stepper.time, stepper.steps, stepper.system.snapshot(stepper.time, stepper.u)
+                    problem, stepper.time, stepper.steps, stepper.system.snapshot(stepper.time, stepper.u)
                 )
                 self._snapshot_step = stepper.steps
         self.longest = max(self.longest, time.perf_counter() - began)

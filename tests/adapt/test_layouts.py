@@ -65,7 +65,7 @@ _SCRIPT = """
             expected = carry(serial.vertices, alone[old], alone[new], rows)
             if not coarse.periodic:
                 np.testing.assert_allclose(expected, quadratic(alone[new].cells.mesh.points), atol=1e-8)
-            numbers = [np.searchsorted(alone[i].cells.point_keys, spread[i].cells.point_keys) for i in (old, new)]
+            numbers = [alone[i].cells.point_keys.searchsorted(spread[i].cells.point_keys) for i in (old, new)]
             carried = carry(hierarchy.vertices, spread[old], spread[new], rows[numbers[0]])
             np.testing.assert_allclose(carried, expected[numbers[1]], atol=1e-10, err_msg=name)
 """
