@@ -41,7 +41,7 @@ def read_image(data: bytes, request: Request) -> Samples | None:
         top = greatest if greatest < 16 else 2 ** int(greatest).bit_length() - 1
         kind = "a mask" if greatest < 16 else f"{int(top).bit_length()}-bit data"
         warnings.append(
-            f"Its brightest pixel is {greatest:g} of {white}, so the start is nearly uniform, from "
+            f"Its brightest pixel is {greatest:g} of {white}, so the start runs only from "
             f"{values.min():.4g} to {values.max():.4g}. If it is {kind}, set {key}.levels = [0, {top:g}]; "
             f"[0, {white}] keeps it as it is."
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.inputs.names import coordinate_columns, find_column, is_bookkeeping, plain, vector_columns
 from parc1vem.inputs.request import Request
@@ -88,11 +89,26 @@ def from_columns(table: Table, plane: Sequence[int], values: Sequence[int]) -> S
     if not plane:
         return Samples("vertices", table.numbers(values), None, (*remarks, *table.remarks))
     remarks.insert(0, f"x and y from {_listed(table, plane)}")
+    is_void, warnings = _void_rows(table, values), []
+    if is_void.any() and not is_void.all():
+        first = table.place(int(np.argmax(is_void)))
+        warnings.append(
+            f"{is_void.sum():,} of its points have no value and were left out, the first in {first}."
+        )
+        table = table.rows(~is_void)
     numbers = table.numbers([*plane, *values])
-    warnings = []
     if not table.names and table.width == 3 and not numbers[:, 2].any():
         warnings.append("Its third column is 0 everywhere, and was read as the values. It may be z.")
     return Samples("points", numbers[:, 2:], numbers[:, :2], (*remarks, *table.remarks), tuple(warnings))
+
+
+def _void_rows(table: Table, values: Sequence[int]) -> Array:
+    """Which points were sampled outside their own domain: COMSOL gives them NaN, and ParaView a mask."""
+    if any(column in values for _, column in table.words):
+        return np.zeros(table.height, dtype=bool)
+    is_void = np.isnan(table.values[:, list(values)]).any(axis=1)
+    mask = find_column(table.names, "vtkValidPointMask")
+    return is_void if mask is None else is_void | (table.values[:, mask] == 0)
 
 
 def _listed(table: Table, columns: Sequence[int]) -> str:

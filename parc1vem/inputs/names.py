@@ -14,7 +14,7 @@ _AXIS_NAMES = [
 # Columns that programs add of their own accord.
 _BOOKKEEPING = re.compile(
     r"|unnamed.*|i|j|n|no\.?|id|idx|index|row|t|time|time ?step|vtk.*|block.*|arc_length|cell type|"
-    r"(node|point|vertex|cell)[-_ ]?(id|number|label|#)?"
+    r"points_magnitude|(node|point|vertex|cell)[-_ ]?(id|number|label|#)?"
 )
 _COMPONENT = re.compile(r"(.+?)[-_ :.]*([x0])|(x)[-_ ](.+)")
 

@@ -109,7 +109,7 @@ def _placed(samples: Samples, mesh: Mesh, request: Request) -> Reading:
         from parc1vem.inputs.scattered import interpolate
 
         data, how, doubts = interpolate((request.scale or 1.0) * samples.points, values, mesh, request)
-        account, warnings = f"{len(values):,} points, {how}", warnings + doubts
+        account, warnings = f"{len(values):,} points {how}", warnings + doubts
     elif samples.layout == "grid":
         _refuse_idle(request, ("scale",), "a grid without coordinates")
         data = Bilinear.of_picture(values, mesh.points.min(axis=0), mesh.points.max(axis=0))

@@ -25,8 +25,8 @@ _MARGIN, _GAP = 1.5, 3.0
 _NEIGHBOUR = 12
 # The share of the domain without points from which a file is refused, and not only warned of.
 _MOST_UNCOVERED = 0.1
-# Points that reach this many times as far as the mesh, both ways, are probably in another unit.
-_OTHER_UNIT = 5
+# Points that reach this many times as far as the mesh, both ways, may be in another unit.
+_OTHER_UNIT = 2
 # The cosine of the angle from which a triangle on the hull is a sliver, which joins distant points.
 _SLIVER = -0.7
 # Points on a line, once rounded, enclose less than this share of the box around them.
@@ -37,7 +37,7 @@ def interpolate(
     points: Array, values: Array, mesh: Mesh, request: Request
 ) -> tuple[Array | Bilinear | PiecewiseLinear, str, list[str]]:
     """The vertices' values if the `points` are the vertices, or else a function; how; and any warnings."""
-    at_vertices = "which are the mesh's vertices"
+    at_vertices = "at the mesh's vertices"
     tolerances = _SAME_PLACE * _shortest_edges(mesh)
     if len(points) == mesh.n_points and (np.hypot(*(points - mesh.points).T) <= tolerances).all():
         return values, at_vertices, []
@@ -56,7 +56,7 @@ def interpolate(
     else:
         function, is_bare = _on_triangles(points, values, mesh), _far_from(points, mesh.points)
         how = "interpolated linearly"
-    return function, how, warnings + _coverage(points, is_bare, mesh, request)
+    return function, f"over {_box(points)}, {how}", warnings + _coverage(points, is_bare, mesh, request)
 
 
 def on_cells(mesh: Mesh, values: Array) -> PiecewiseLinear:
@@ -183,7 +183,7 @@ def _coverage(points: Array, is_bare: Array, mesh: Mesh, request: Request) -> li
             raise InputError(f"its {fault} {advice}")
         return [f"Its {fault} The values there come from distant points. {extents}"]
     if request.scale is None and (np.ptp(points, axis=0) > _OTHER_UNIT * np.ptp(mesh.points, axis=0)).all():
-        return [f"The mesh covers only a small part of its points. {advice} A scale of 1 confirms them."]
+        return [f"The mesh covers only a part of its points. {advice} A scale of 1 confirms them."]
     return []
 
 

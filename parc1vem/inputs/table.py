@@ -64,11 +64,16 @@ class Table:
             f"{self.title(columns[place])}. Write only numbers such as -0.25, and put # before a remark."
         )
 
+    def rows(self, chosen: Array | slice) -> "Table":
+        """The table of some of the rows."""
+        return replace(
+            self, values=self.values[chosen], lines=None if self.lines is None else self.lines[chosen]
+        )
+
     def without_first_row(self) -> "Table":
         """The table below a row of numbers that label its columns."""
-        lines = None if self.lines is None else self.lines[1:]
         remarks = (*self.remarks, f"{self.place(0)} labels the columns")
-        return replace(self, values=self.values[1:], lines=lines, remarks=remarks, is_labelled=True)
+        return replace(self.rows(slice(1, None)), remarks=remarks, is_labelled=True)
 
 
 def counts_up(numbers: Array) -> bool:

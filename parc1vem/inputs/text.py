@@ -25,10 +25,14 @@ _TO_ASCII = {0x2212: "-", 0xA0: " "} | {code: chr(code - 0xFEE0) for code in ran
 _PADDING = ",; \t"
 # The lines from which the form of the table is judged.
 _SAMPLE = 100
+# The characters within which a program names itself.
+_OPENING = 5000
 
 
 def parse_table(text: str, request: Request) -> Table:
     """The table in `text`, whose lines end in newlines."""
+    if re.search(r"^% *(Grid|Coordinates)[ ,]*$", text[:_OPENING], re.M) and "COMSOL" in text[:_OPENING]:
+        raise InputError('it is in COMSOL\'s Grid or Sectionwise format. Export it as a "Spreadsheet".')
     original = (text if text.isascii() else text.translate(_TO_ASCII)).split("\n")
     lines = [
         (_COMMENT.sub("", line) if "#" in line else line).rstrip(_PADDING)
@@ -52,6 +56,12 @@ def parse_table(text: str, request: Request) -> Table:
     elif corner:
         lines[body[0]] = f"{separator}{lines[body[0]]}"
     names, heading = _header(original[: body[0]], lines, separator, width, request)
+    is_split = width == len(names) == 1 and "," in names[0] and all("," in line for line in sample)
+    if is_split and separator is SPACES and request.decimal is None:
+        raise InputError(
+            f"{lines[body[0]]!r} under {names[0]!r} could be one number or two. Set "
+            f'{request.prefix}.decimal = "," for one, or "." for two.'
+        )
     table = _parsed([lines[index] for index in body], body, separator, names, width, request)
     skipped = [index + 1 for index in filled[: filled.index(body[0])] if index != heading]
     skipped += [index + 1 for index in filled[-1:-_SAMPLE:-1] if index > body[-1]][::-1]

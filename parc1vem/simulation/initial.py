@@ -129,11 +129,6 @@ class Starts:
         return checked
 
 
-def initial_fields(problem: Problem, case: Case, mesh: Mesh | None) -> list[Start]:
-    """Collective. The start of each field. Only rank 0 has the whole `mesh`."""
-    return Starts.read(problem.space.comm, case, mesh).on(problem)
-
-
 def _is_result(settings: InitialSettings) -> bool:
     return settings.file is not None and settings.file.is_dir()
 

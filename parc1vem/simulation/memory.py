@@ -30,7 +30,7 @@ def check_memory(comm: MPI.Comm, case: Case, mesh: Mesh | None) -> None:
         InputError: even a lower bound of the run's memory exceeds a limit.
     """
     vertices, squares = comm.bcast(_counted(mesh) if mesh else _planned(case.mesh))
-    refined = max(vertices, squares * 4.0 ** min(case.mesh.refine, 100))
+    refined = max(vertices, squares * 4.0**case.mesh.refine)
     unknowns = refined * VERTEX_UNKNOWNS * _functions(case)
     if _LEAST * unknowns < _SMALL:
         return

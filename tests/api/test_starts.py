@@ -80,3 +80,32 @@ def test_an_earlier_result(tmp_path):
         assert np.array_equal(halfway.u(), load(tmp_path).u(1))
     with pytest.raises(InputError, match="the nearest is 0.005"):
         start(L_SHAPE, file=tmp_path, time=0.004)
+
+
+def test_noise_on_an_earlier_result_is_announced(tmp_path):
+    tables = {"mesh": {"n": 4}, "model": {"gamma": 0.3}}
+    Simulation(**tables, initial={"u": 0.2}, directory=tmp_path).close()
+    with Simulation(**tables, initial={"file": tmp_path, "noise": 0.01}) as noisy:
+        assert any("set initial.noise = 0" in warning for warning in noisy.summary["warnings"])
+        assert "earlier run at t = 0" in noisy.summary["notes"][0]
+    with Simulation(**tables, initial={"file": tmp_path}) as plain:
+        assert not any("noise" in warning for warning in plain.summary["warnings"])
+
+
+def test_fields_start_from_their_own_files_and_from_their_namesakes(tmp_path):
+    def several(n, fields, **tables):
+        model = {"free_energy": " + ".join(f"{name}^2" for name in fields)}
+        return Simulation(mesh={"n": n}, model=model, fields=fields, **tables)
+
+    def masses(simulation, names):
+        with simulation:
+            return pytest.approx([simulation.state[f"mass_{name}"] for name in names], abs=1e-10)
+
+    (table := tmp_path / "ab.csv").write_text("b,x,y,a\n0,0,0,1\n1,1,0,1\n0,0,1,3\n1,1,1,3\n")
+    own = {name: {"initial": {"file": table}} for name in "ab"}
+    assert masses(several(3, own, directory=tmp_path / "first"), "ab") == [2, 0.5]
+    earlier = {"file": tmp_path / "first"}
+    assert masses(several(6, {"b": {}, "a": {}}, initial=earlier), "ab") == [2, 0.5]
+    assert masses(several(3, {"c": {"initial": earlier | {"columns": "b"}}}), "c") == [0.5]
+    with pytest.raises(InputError, match="has the fields a, b.*initial.columns"):
+        start({"n": 3}, **earlier)

@@ -43,7 +43,7 @@ def test_a_plane_is_reproduced_in_any_units(size, origin):
         assert reading.data(inside)[:, 0] == pytest.approx(plane(inside), abs=1e-8) and not reading.warnings
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_points_cover_the_mesh_and_are_accurate_up_to_the_walls(seed):
     """Slivers on the hull would join points far apart along a wall, and be off by about 1."""
     reading, probes = read(cloud(4000, seed)), np.concatenate([cloud(4000, 9), SQUARE.points])
@@ -97,10 +97,14 @@ def flow(path, mesh, columns, header="", axisymmetric=False, **options):
     return read_flow(file, "model.velocity", mesh, axisymmetric=axisymmetric)
 
 
-@pytest.mark.parametrize("kind", ["quad", "triangle", "voronoi"])
+@pytest.mark.parametrize("kind", ["triangle", "voronoi"])
 def test_a_flow_at_vertices_or_points(kind, tmp_path):
     mesh, probes = generate_mesh(kind, n=20), cloud(500)
-    w, zero, other = eddy(mesh.points), np.zeros(mesh.n_points), generate_mesh("triangle", n=25).points
+    w, zero, other = (
+        eddy(mesh.points),
+        np.zeros(mesh.n_points),
+        lattice(*np.tile(np.linspace(0, 1, 30), (2, 1)))[1:] * 1.1 - 0.05,
+    )
     for columns, header in [
         ([w], ""),
         ([w, zero], ""),

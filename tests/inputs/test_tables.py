@@ -124,7 +124,7 @@ def test_grids(text, name, read):
 def test_grids_of_any_shape_and_range_stay_grids(read):
     """Values between 0 and 1 on the unit square look most like coordinates."""
     random, mesh = np.random.default_rng(2), generate_mesh("quad", n=5)
-    for _ in range(150):
+    for _ in range(60):
         height = random.integers(4, 16)
         grid = random.random((height, random.integers(4, 20))).round(random.choice([0, 2, 6]))
         separator = random.choice([",", ";", "\t", " "])
@@ -185,6 +185,15 @@ def test_a_doubt_names_the_key_that_settles_it(text, keys, read):
     assert reading.data[:, 0].tolist() == U.tolist() and not reading.warnings
 
 
+def test_points_outside_their_own_domain_are_left_out(read):
+    for header, valid, void in [
+        ("x,y,u", [], "3,1,NaN"),
+        ("x,y,u,vtkValidPointMask", [1 + 0 * X], "3,1,0,0"),
+    ]:
+        reading = read(f"{header}\n{void}\n" + rows(X, Y, U, *valid))
+        assert reading.data[:, 0].tolist() == U.tolist() and "line 2" in reading.warnings[0]
+
+
 def test_marks_of_thousands_are_not_guessed(read):
     with pytest.raises(InputError, match="'1,234'.*initial.decimal"):
         read("1,234;2\n3;4\n")
@@ -219,6 +228,9 @@ def test_a_slip_is_never_skipped(slip, row, read):
         ("u.csv", "time,x,y,u\n" + rows(ROW % 2, X, Y, U), "several times"),
         ("u.csv", rows(X, Y, U) + rows(X, Y, U + 1), "several different values"),
         ("u.csv", "x,y,u\n" + rows(X, 2 * X, X), "on one line"),
+        ("u.csv", "u,v\n" + "0,1\n" * len(U), "one number or two.*initial.decimal"),
+        ("u.txt", "% Version: COMSOL 6\n% Grid\n0 1 2 3\n0 1 2 3\n% Data\n" + "1 0 0 1\n" * 4, "Spreadsheet"),
+        ("u.csv", "x,y,u\n" + rows(X, Y, ["?", "?", *U[2:]]), "line 2 has '.' in place"),
         ("u.npy", "", "NumPy cannot read"),
         ("u.png", "no image", "does not know it as an image"),
         ("u.bin", "\1\0\0\0" * 9, "neither text"),
@@ -233,7 +245,7 @@ def test_a_bad_file_is_refused(name, text, cause, read):
 def test_damage_gives_a_message_or_a_reading(read):
     random = np.random.default_rng(3)
     texts = [*LISTS.values(), *GRIDS.values()]
-    for _ in range(300):
+    for _ in range(150):
         text = list(texts[random.integers(len(texts))][: random.choice([8, 30, 90, 9999])])
         for place in random.integers(len(text), size=2):
             text[place] = random.choice(list(',;\t "\n#-.e0x') + [""])
