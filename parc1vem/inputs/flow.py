@@ -13,11 +13,9 @@ from parc1vem.mesh.periodic import periodic_images
 from parc1vem.mesh.polygons import Mesh, cell_areas, cell_centres, next_half_edges
 from parc1vem.model.flow import FlowFile
 
-# The divergence as a share of the velocity's gradient, in the root mean square. Sampling a flow without
-# divergence at ten points to an eddy leaves a few per cent; swapped components give about 1.
-_DOUBTFUL_DIVERGENCE, _WRONG_DIVERGENCE = 0.05, 0.5
-# The jump across periodic sides, as a share of the greatest speed.
-_JUMP = 0.03
+# Shares, in the root mean square, of the divergence in the gradient and of a periodic jump in the speed.
+# Sampling a sound flow at ten points to an eddy leaves a few per cent; swapped components give about 1.
+_DOUBTFUL, _WRONG = 0.05, 0.5
 
 
 def read_flow(file: FlowFile, key: str, mesh: Mesh, *, axisymmetric: bool) -> Reading:
@@ -28,27 +26,33 @@ def read_flow(file: FlowFile, key: str, mesh: Mesh, *, axisymmetric: bool) -> Re
     else:
         at_vertices = reading.data(mesh.points)
 
-    jumps = np.abs(at_vertices - at_vertices[periodic_images(mesh)])
-    if jumps.max() > _JUMP * np.abs(at_vertices).max():
-        x, y = mesh.points[np.argmax(jumps.max(axis=1))]
-        raise InputError(
-            f"{key} must be periodic, but in {file.path} it differs by {jumps.max():.3g} between "
-            f"({x:.6g}, {y:.6g}) and the opposite side."
-        )
-    share = _relative_divergence(mesh, at_vertices, axisymmetric)
-    fault = f"divergence on this mesh is {share:.0%} of its gradient"
-    if share > _WRONG_DIVERGENCE:
-        raise InputError(
-            f"{key} must be divergence-free, but {file.path} holds a flow whose {fault}. It was read as "
-            f"{reading.account}."
-        )
-    if share > _DOUBTFUL_DIVERGENCE:
-        warning = (
-            f"Its {fault}, which acts as a source within the phases. Use a finer mesh or more points, and "
-            "compare the results."
-        )
-        return replace(reading, warnings=(*reading.warnings, warning))
-    return reading
+    divergence, jump = (
+        _relative_divergence(mesh, at_vertices, axisymmetric),
+        _relative_jump(mesh, at_vertices),
+    )
+    warnings = list(reading.warnings)
+    for share, rule, fault in (
+        (jump, "periodic", f"jump across the periodic sides is {jump:.0%} of its greatest speed"),
+        (divergence, "divergence-free", f"divergence on this mesh is {divergence:.0%} of its gradient"),
+    ):
+        if share > _WRONG:
+            raise InputError(
+                f"{key} must be {rule}, but {file.path} holds a flow whose {fault}. It was read as "
+                f"{reading.account}."
+            )
+        if share > _DOUBTFUL:
+            warnings.append(
+                f"Its {fault}, which acts as a source within the phases. Use a finer mesh or more points, "
+                "and compare the results."
+            )
+    return replace(reading, warnings=tuple(warnings))
+
+
+def _relative_jump(mesh: Mesh, velocity: Array) -> float:
+    """Between the periodic images of the vertices, for a `velocity` (n_points, 2)."""
+    images = periodic_images(mesh)
+    jumps = np.linalg.norm(velocity - velocity[images], axis=1)[images != np.arange(mesh.n_points)]
+    return float(np.sqrt(np.mean(jumps**2)) / np.linalg.norm(velocity, axis=1).max()) if jumps.any() else 0.0
 
 
 def _relative_divergence(mesh: Mesh, velocity: Array, axisymmetric: bool) -> float:

@@ -10,6 +10,7 @@ from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh, cell_sizes
 from parc1vem.parallel.collective import on_all
+from parc1vem.scheme.choice import beyond_primal
 from parc1vem.simulation.limits import Limit, memory_limits
 
 # Bytes for each unknown: less than the leanest run was measured to take, and what default runs take. The
@@ -61,12 +62,9 @@ def _planned(settings: MeshSettings) -> tuple[float, float]:
 
 def _functions(case: Case) -> int:
     """The fields and their potentials. The primal form, which the mesh may yet allow, has no potential."""
-    physics = case.physics
-    is_plain = len(physics.fields) == len(physics.materials) == 1 and not physics.walls
-    may_be_primal = is_plain and case.method.form != "mixed" and not physics.axisymmetric
-    if case.method.scheme == "paper" or may_be_primal:
+    if case.method.form != "mixed" and not beyond_primal(case.physics):
         return 1
-    return sum(1 + field.conserved for field in physics.fields)
+    return 1 if case.method.scheme == "paper" else sum(1 + field.conserved for field in case.physics.fields)
 
 
 def _check(

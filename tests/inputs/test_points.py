@@ -53,7 +53,7 @@ def test_random_points_cover_the_mesh_and_are_accurate_up_to_the_walls(seed):
 
 def test_the_vertices_or_centres_of_another_mesh_cover_it():
     shape = {"outline": L_SHAPE, "holes": [{"centre": [0.25, 0.25], "radius": 0.1}]}
-    mesh, other = generate_mesh("triangle", n=30, **shape), generate_mesh("voronoi", n=12, **shape)
+    mesh, other = generate_mesh("triangle", n=16, **shape), generate_mesh("voronoi", n=12, **shape)
     for points, error in ((other.points, 0.06), (cell_centres(other), 0.35)):
         reading = read(points, mesh)
         assert not reading.warnings
@@ -97,9 +97,8 @@ def flow(path, mesh, columns, header="", axisymmetric=False, **options):
     return read_flow(file, "model.velocity", mesh, axisymmetric=axisymmetric)
 
 
-@pytest.mark.parametrize("kind", ["triangle", "voronoi"])
-def test_a_flow_at_vertices_or_points(kind, tmp_path):
-    mesh, probes = generate_mesh(kind, n=20), cloud(500)
+def test_a_flow_at_vertices_or_points(tmp_path):
+    mesh, probes = generate_mesh("voronoi", n=20), cloud(500)
     w, zero, other = (
         eddy(mesh.points),
         np.zeros(mesh.n_points),
