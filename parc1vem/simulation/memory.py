@@ -1,7 +1,5 @@
 """Refuses a run that cannot fit in memory, before it has spent time on finding that out."""
 
-from collections.abc import Sequence
-
 from mpi4py import MPI
 
 from parc1vem.case import Case, MeshSettings
@@ -32,15 +30,41 @@ def check_memory(comm: MPI.Comm, case: Case, mesh: Mesh | None) -> None:
     """
     vertices, squares = comm.bcast(_counted(mesh) if mesh else _planned(case.mesh))
     refined = max(vertices, squares * 4.0**case.mesh.refine)
-    unknowns = refined * VERTEX_UNKNOWNS * _functions(case)
+    remedy = "a smaller mesh.refine" if case.mesh.refine else "a coarser mesh"
+    whole_mesh = _WHOLE_MESH * vertices if comm.rank == 0 else 0.0
+    _check(comm, refined * VERTEX_UNKNOWNS * _functions(case), whole_mesh, remedy)
+
+
+def check_adapted(comm: MPI.Comm, n_vertices: float, n_functions: int) -> None:
+    """Collective. Like `check_memory`, for an adaptive mesh with at least `n_vertices`."""
+    _check(comm, n_vertices * VERTEX_UNKNOWNS * n_functions, 0.0, "a larger adapt.h or a wider interface")
+
+
+def _check(comm: MPI.Comm, unknowns: float, whole_mesh: float, remedy: str) -> None:
+    """For a run with these `unknowns`, of which this rank needs the bytes of a `whole_mesh` first."""
     if _LEAST * unknowns < _SMALL:
         return
-    node, limits = comm.Split_type(MPI.COMM_TYPE_SHARED), memory_limits()
-    neighbours = node.allgather([limit.scope for limit in limits])
+    node, limits = (
+        comm.Split_type(MPI.COMM_TYPE_SHARED),
+        sorted(memory_limits(), key=lambda limit: limit.size),
+    )
+    scopes = node.allgather([limit.scope for limit in limits])
     node.Free()
-    whole_mesh = _WHOLE_MESH * vertices if comm.rank == 0 else 0.0
-    # Every part could be a little smaller than its share, but `_LEAST` leaves room for that.
-    on_all(comm, lambda: _check(unknowns, comm.size, whole_mesh, limits, neighbours, case))
+
+    def compare() -> None:
+        for limit in limits:
+            sharing = 1 if limit.scope is None else sum(limit.scope in own for own in scopes)
+            # A rank's part may be a little smaller than its share, for which `_LEAST` leaves room.
+            if _LEAST * unknowns * sharing / comm.size > limit.size:
+                raise _too_large(unknowns, sharing, comm.size, limit, remedy)
+            if whole_mesh > limit.size:
+                raise InputError(
+                    f"Rank 0 needs at least {_gigabytes(whole_mesh)} of memory to divide the whole mesh, but "
+                    f"{limit.source} allows {_gigabytes(limit.size)}. Start from a coarser mesh with "
+                    "mesh.refine, which splits the cells once they are on the ranks."
+                )
+
+    on_all(comm, compare)
 
 
 def _counted(mesh: Mesh) -> tuple[float, float]:
@@ -67,36 +91,15 @@ def _functions(case: Case) -> int:
     return 1 if case.method.scheme == "paper" else sum(1 + field.conserved for field in case.physics.fields)
 
 
-def _check(
-    unknowns: float,
-    ranks: int,
-    whole_mesh: float,
-    limits: Sequence[Limit],
-    neighbours: Sequence[Sequence[str | None]],
-    case: Case,
-) -> None:
-    """`neighbours` are the scopes of the limits of each rank on this node."""
-    for limit in sorted(limits, key=lambda limit: limit.size):
-        sharing = 1 if limit.scope is None else sum(limit.scope in scopes for scopes in neighbours)
-        share = unknowns * sharing / ranks
-        allowed = f"but {limit.source} allows {_gigabytes(limit.size)}"
-        smaller = "a smaller mesh.refine" if case.mesh.refine else "a coarser mesh"
-        if _LEAST * share > limit.size:
-            where = (
-                "" if sharing == ranks else " on each rank" if sharing == 1 else f" on {sharing} of its ranks"
-            )
-            more = "more ranks" if limit.scope is None else "more nodes"
-            raise InputError(
-                f"This run has at least {unknowns:.3g} unknowns. It needs at least "
-                f"{_gigabytes(_LEAST * share)} of memory{where}, and probably {_gigabytes(_USUAL * share)}, "
-                f"{allowed}. Use {smaller}, more memory or {more}."
-            )
-        if whole_mesh > limit.size:
-            raise InputError(
-                f"Rank 0 needs at least {_gigabytes(whole_mesh)} of memory to divide the whole mesh, "
-                f"{allowed}. Start from a coarser mesh with mesh.refine, which splits the cells once they "
-                "are on the ranks."
-            )
+def _too_large(unknowns: float, sharing: int, ranks: int, limit: Limit, remedy: str) -> InputError:
+    """The error for a `limit` that `sharing` of the `ranks` have in common."""
+    least, usual = (_gigabytes(size * unknowns * sharing / ranks) for size in (_LEAST, _USUAL))
+    where = "" if sharing == ranks else " on each rank" if sharing == 1 else f" on {sharing} of its ranks"
+    return InputError(
+        f"This run has at least {unknowns:.3g} unknowns. It needs at least {least} of memory{where}, and "
+        f"probably {usual}, but {limit.source} allows {_gigabytes(limit.size)}. Use {remedy}, more memory or "
+        f"more {'ranks' if limit.scope is None else 'nodes'}."
+    )
 
 
 def _gigabytes(size: float) -> str:

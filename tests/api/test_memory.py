@@ -71,6 +71,13 @@ def test_too_large_a_run_is_refused(tables, monkeypatch):
         Simulation(**tables)
 
 
+def test_an_adaptive_mesh_is_checked_too(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limits", lambda: [Limit(4 * GB, "the machine", "node")])
+    memory.check_adapted(memory.MPI.COMM_SELF, 10**5, 2)
+    with pytest.raises(InputError, match="larger adapt.h"):
+        memory.check_adapted(memory.MPI.COMM_SELF, 10**7, 2)
+
+
 def test_ranks_share_a_node_but_not_a_limit_on_each():
     script = """
         import os, resource

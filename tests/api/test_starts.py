@@ -109,3 +109,18 @@ def test_fields_start_from_their_own_files_and_from_their_namesakes(tmp_path):
     assert masses(several(3, {"c": {"initial": earlier | {"columns": "b"}}}), "c") == [0.5]
     with pytest.raises(InputError, match="has the fields a, b.*initial.columns"):
         start({"n": 3}, **earlier)
+
+
+def test_vertex_values_on_a_refined_mesh_and_a_start_from_its_result(tmp_path):
+    x, y = generate_mesh("triangle", n=8).points.T
+    tables = {"model": {"gamma": 0.2}, "initial": {"u": 0.1 + np.cos(np.pi * x) * np.cos(np.pi * y)}}
+    with Simulation(mesh={"kind": "triangle", "n": 8}, **tables) as coarse:
+        mass = coarse.state["mass"]
+    with Simulation(mesh={"kind": "triangle", "n": 8, "refine": 1}, **tables, directory=tmp_path) as fine:
+        x, y = fine.points().T
+        assert len(x) > 200 and fine.state["mass"] == pytest.approx(mass, abs=1e-4)
+        assert fine.u() == pytest.approx(
+            0.1 + np.cos(np.pi * x) * np.cos(np.pi * y), abs=(np.pi / 8) ** 2 / 4
+        )
+        with start({"n": 10}, file=tmp_path) as later:
+            assert later.u() == pytest.approx(fine.evaluate(later.points()), abs=0.03)
