@@ -340,6 +340,14 @@ def test_matlab_tells_six_node_triangles_from_hexagons(load, first_side):
     assert hexagon.repairs == ()
 
 
+@pytest.mark.parametrize("name", ["a.stl", "a.bdf", "a.vol", "a.dat"])
+def test_text_for_meshio_as_people_save_it(load, tmp_path, name):
+    meshio.write(tmp_path / name, meshio.Mesh(SPATIAL, [("triangle", TRIANGLES)]))
+    text = (tmp_path / name).read_text()
+    for form in (text.encode("utf-16"), text.encode("utf-8-sig"), text.replace("\n", "\r"), text + " \n\n"):
+        assert_rectangle(load(name, form))
+
+
 def test_nastran_bulk_data_without_a_heading(load):
     cells = "".join(f"CTRIA3,{n},1,{a},{b},{c}\n" for n, (a, b, c) in enumerate(TRIANGLES + 1, 1))
     assert_rectangle(load("a.bdf", "$ bulk data\n" + rows("GRID,{n},0,{x},{y},0.0") + cells + "ENDDATA\n"))

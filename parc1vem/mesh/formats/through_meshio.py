@@ -6,7 +6,9 @@ Its readers print, exit, loop for ever at an early end of file, or return part o
 import contextlib
 import io
 import re
+import tempfile
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from parc1vem.mesh.cleaning.raw import LINE, SOLID, Cells, Groups, RawMesh, unit
 from parc1vem.mesh.formats.source import Source
 from parc1vem.mesh.formats.tags import by_tag, may_hold_tags, optional_groups, tagged_by_arrays
 
+_TEXT = ("stl", "su2", "netgen", "mdpa", "nastran", "tecplot", "permas")
 # Readers that are given an open file, and whether they want text.
 _WANTS_TEXT = {"ansys": False, "mdpa": False, "nastran": True, "tecplot": True, "permas": True}
 
@@ -34,24 +37,11 @@ class _GuardedFile(io.FileIO):
         return count
 
 
-class _GuardedText(io.StringIO):
-    """A text that fails when a line is asked for after its end."""
-
-    _empty_reads = 0
-
-    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
-        line = super().readline(size)
-        self._empty_reads += not line
-        if self._empty_reads > 100:
-            raise EOFError("it ends too soon")
-        return line
-
-
 def read(format_name: str, source: Source) -> RawMesh:
     """Read the file with meshio's reader of that name."""
-    _check_file(format_name, source.data)
+    contents = _contents(format_name, source)
     try:
-        mesh = _meshio_read(format_name, source)
+        mesh = _meshio_read(format_name, source, contents)
         points = np.asarray(mesh.points, dtype=np.float64)
         blocks: list[Cells] = []
         for block in mesh.cells:
@@ -91,37 +81,39 @@ def _families(mesh: Any, tags: dict[str, Array]) -> dict[str, Array]:
     return united({name: cells} for tag, cells in families.items() for name in mesh.cell_tags.get(tag, ()))
 
 
-def _check_file(format_name: str, data: bytes) -> None:
-    """Refuse what meshio would read in part, or allocate for."""
-    if format_name == "tecplot" and len(re.findall(rb"(?im)^\s*ZONE\b", data)) > 1:
+def _contents(format_name: str, source: Source) -> bytes:
+    """The file in the form that meshio expects. What it would read in part, or allocate for, is refused."""
+    binary_stl = len(source.data) == 84 + 50 * int.from_bytes(source.data[80:84], "little")
+    if format_name not in _TEXT or (format_name == "stl" and binary_stl):
+        return source.data
+    text = source.text()
+    if format_name == "tecplot" and len(re.findall(rb"(?im)^\s*ZONE\b", text)) > 1:
         raise InputError("Tecplot files with several zones are not supported")
     if format_name == "stl":
-        whole_binary = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
-        if not whole_binary and b"endsolid" not in data[-1000:]:
+        if b"endsolid" not in text.rstrip()[-1000:]:
             raise InputError("the STL file is truncated")
+        return re.sub(rb"\n\s*\n", b"\n", text).strip() + b"\n"
+    if format_name == "nastran" and not re.search(rb"(?m)^[ \t]*BEGIN BULK", text):
+        return b"BEGIN BULK\n" + text  # Gmsh writes the bulk data alone
+    return text
 
 
-def _meshio_read(format_name: str, source: Source) -> Any:
+def _meshio_read(format_name: str, source: Source, contents: bytes) -> Any:
     import meshio
 
     # `meshio.read` would print and exit on a fault.
-    reader = getattr(meshio, format_name).read
+    reader, path = getattr(meshio, format_name).read, source.path
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
         stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         stack.enter_context(warnings.catch_warnings(action="ignore"))
+        if contents != source.data:  # several of the readers need a real file
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name
+            path.write_bytes(contents)
         if format_name not in _WANTS_TEXT:
-            return reader(str(source.path))
-        file = stack.enter_context(io.BufferedReader(_GuardedFile(source.path)))
-        if format_name == "nastran":
-            return reader(_GuardedText(_bulk_data(source)))
-        return reader(io.TextIOWrapper(file, "utf-8-sig", "replace") if _WANTS_TEXT[format_name] else file)
-
-
-def _bulk_data(source: Source) -> str:
-    """A Nastran file with the heading that meshio looks for, and which Gmsh leaves out."""
-    text = source.text().decode(errors="replace")
-    return text if re.search(r"(?m)^\s*BEGIN BULK", text) else "BEGIN BULK\n" + text
+            return reader(str(path))
+        file = stack.enter_context(io.BufferedReader(_GuardedFile(path)))
+        return reader(io.TextIOWrapper(file, "utf-8", "replace") if _WANTS_TEXT[format_name] else file)
 
 
 def _cells(block: Any, first: int) -> Cells:
