@@ -358,8 +358,8 @@ def test_the_command_lists_and_draws_the_groups(tmp_path, capsys):
     counts = sorted(Image.open(tmp_path / "a.png").convert("RGB").getcolors(2**20), reverse=True)
     larger, smaller = [count for count, colour in counts if colour != (255, 255, 255)][:2]
     assert larger / smaller == pytest.approx(2, rel=0.1)
-    assert main(["mesh", path]) == 0
-    assert "Oil #1  2 cells, area 1" in capsys.readouterr().out
+    assert main(["mesh", path, "--without", "6", "--scale", "2"]) == 0
+    assert "regions    Oil #1  2 cells, area 4\n  walls" in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -23,7 +23,13 @@ def execute(arguments: Namespace) -> int:
     source = Path(arguments.file)
     if not source.exists() or source.is_dir():
         raise InputError(f"{source} {'is a directory' if source.is_dir() else 'does not exist'}.")
-    mesh = read_mesh(source, corner_angle=arguments.corner_angle, weld=not arguments.no_weld)
+    mesh = read_mesh(
+        source,
+        corner_angle=arguments.corner_angle,
+        weld=not arguments.no_weld,
+        scale=arguments.scale,
+        without=arguments.without,
+    )
     boundary = classify_boundary(mesh)
     warnings = []
     for target in map(Path, arguments.output):
