@@ -89,12 +89,7 @@ class _OwnCase:
             tables["mesh"] = _bare_mesh(tables.get("mesh", {}))
         for name, reduce in (("mesh", _bare_mesh), ("initial", _bare_start), ("fields", _bare_fields)):
             table = tables.get(name)
-            if (
-                table
-                and table == self.recorded.get(name)
-                and name not in overrides
-                and reduce(table) != table
-            ):
+            if table and table == self.recorded.get(name) and name not in overrides:
                 tables[name], settled[name] = reduce(table), table
         lacking = [key for key in python_keys(tables) if not _is_given(key, overrides)]
         if lacking:

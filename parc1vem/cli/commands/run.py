@@ -19,7 +19,7 @@ from parc1vem.simulation.own_case import names_results
 from parc1vem.simulation.simulation import Simulation
 from parc1vem.solver.options import unused_options
 
-_SET_UP = ("mesh", "partition", "elements", "initial state")
+_SET_UP = ("mesh", "partition", "refining", "elements", "initial state")
 
 
 def execute(arguments: Namespace) -> int:
