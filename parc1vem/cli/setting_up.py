@@ -16,7 +16,8 @@ from parc1vem.output.claim import release_claims
 from parc1vem.signals import STOP_SIGNALS, StopRequest
 from parc1vem.timing import present_phase
 
-# A shorter set-up shows nothing, and after a signal it is finished and saved.
+# A set-up is long after this much processor time, or if it waits, three times as much wall time. A short one
+# shows nothing, and after a signal it is finished and saved, also on a machine that is busy with other work.
 LONG_SECONDS = 4.0
 _POLL_SECONDS = 0.1
 # A launcher ends all ranks when one exits, so the others let rank 0 go first.
@@ -46,14 +47,16 @@ def watched_set_up(request: StopRequest, *, is_root: bool) -> Iterator[None]:
 
 def _watch(pipe: int, caught: int, is_root: bool) -> None:
     """Until the `pipe` is closed. `caught` is a signal that came before, or zero."""
-    started, progress = time.perf_counter(), SetUpProgress()
+    started, used, progress = time.perf_counter(), time.process_time(), SetUpProgress()
     while True:
         if select.select([pipe], [], [], _POLL_SECONDS)[0]:
             if not (numbers := os.read(pipe, 1)):
                 progress.clear()
                 return
             caught = numbers[0] if numbers[0] in STOP_SIGNALS else caught
-        elif (seconds := time.perf_counter() - started) > LONG_SECONDS:
+            continue
+        seconds = time.perf_counter() - started
+        if max(time.process_time() - used, seconds / 3) > LONG_SECONDS:
             if caught:
                 progress.clear()
                 _give_up(signal.Signals(caught), is_root)
