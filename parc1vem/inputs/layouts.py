@@ -152,7 +152,7 @@ def _indexed(table: Table) -> bool:
 def _coordinates(values: Array, mesh: Mesh, scale: float = 1.0) -> list[int]:
     """The first two adjacent columns that could be the x and y of points all over the mesh, if any."""
     height, width = values.shape
-    if height <= width or width > _WIDEST_LIST:
+    if height < (width + 1 if width == 3 else 2 * width) or width > _WIDEST_LIST:
         return []
     for column in range(width - 1):
         points = scale * values[:, column : column + 2]

@@ -16,6 +16,7 @@ _BOOKKEEPING = re.compile(
     r"|unnamed.*|i|j|n|no\.?|id|idx|index|row|t|time|time ?step|vtk.*|block.*|arc_length|cell type|"
     r"points_magnitude|(node|point|vertex|cell)[-_ ]?(id|number|label|#)?"
 )
+_PROSE = re.compile(r"[,;:]$|^(=|and|are|is|the|of|on|in|at|by|to|along|across|down|up|rows|columns|grid)$")
 _COMPONENT = re.compile(r"(.+?)[-_ :.]*([x0])|(x)[-_ ](.+)")
 
 
@@ -49,6 +50,11 @@ def coordinate_columns(names: Sequence[str]) -> list[int]:
 def is_bookkeeping(name: str) -> bool:
     """Whether a column holds a row's number, the time or the like."""
     return bool(_BOOKKEEPING.fullmatch(plain(name)))
+
+
+def is_prose(names: Sequence[str]) -> bool:
+    """Whether the words are those of a remark such as "x across, y down", and name no columns."""
+    return any(_PROSE.search(name) for name in names)
 
 
 def is_series(names: Sequence[str]) -> bool:

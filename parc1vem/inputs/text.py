@@ -10,7 +10,7 @@ import numpy as np
 from parc1vem.errors import InputError
 from parc1vem.inputs import dialect
 from parc1vem.inputs.dialect import SPACES, bare, fields_of, is_number
-from parc1vem.inputs.names import coordinate_columns, find_column
+from parc1vem.inputs.names import coordinate_columns, find_column, is_prose
 from parc1vem.inputs.request import Request
 from parc1vem.inputs.table import Table, counts_up
 
@@ -120,9 +120,14 @@ def _header(
             while names and not names[-1]:
                 names = names[:-1]
             own = way == 0 and separator is not SPACES
-            if len(names) == width - 1 and all(word.strip().startswith('"') for word in fields):
+            if len(names) == width - 1 > 0 and all(word.strip().startswith('"') for word in fields):
                 names = ("", *names)  # R does not name the column of the rows' names
-            if not line or len(names) < width or (len(names) > width and not own):
+            if (
+                not line
+                or len(names) < width
+                or (not own and is_prose(names))
+                or (len(names) > width and not own)
+            ):
                 continue
             if coordinate_columns(names) or (asked and all(find_column(names, n) is not None for n in asked)):
                 return names, index

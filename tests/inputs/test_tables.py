@@ -101,6 +101,7 @@ def test_lists_give_each_vertex_its_value_in_any_encoding(text, read):
 GRIDS = {
     "bare": rows(*GRID.T),
     "a comment": "# six words about this small grid\n" + rows(*GRID.T, between=" "),
+    "a comment on the axes": "# x across, y down, in metres\n" + rows(*GRID.T),
     "a title": '"Report","","","","",""\n\n' + rows(*GRID.T),
     "aligned": rows(*GRID.T, between="\t\t"),
     "dimensions": "6 5\n" + rows(*GRID.T, between=" ", spelled=fortran),
