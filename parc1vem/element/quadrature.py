@@ -1,16 +1,25 @@
 """Quadrature on edges and on polygons, convex or not."""
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
 from parc1vem.arrays import Array, cross
 from parc1vem.element.subdivision import convex_pieces
 
-# Rules on a triangle, as pairs of a repeated barycentric coordinate and a weight. Strang and Fix's has six
-# points and degree 4, and Radon's seven points and degree 5.
-_STRANG_FIX = ((0.445948490915965, 0.223381589678011), (0.091576213509771, 0.109951743655322))
-_RADON = ((1 / 3, 270.0), *(((6 + root) / 21, 155 + root) for root in (15**0.5, -(15**0.5))))
+# Rules on a triangle, as two barycentric coordinates, whose permutations are points, and their weight.
+# Strang and Fix's has six points and degree 4. Dunavant's has twelve and degree 6, which a whole triangle needs:
+# with fewer, the energy of an interface depends on where in the cell it lies, and the interface sticks.
+_DEGREE_4 = (
+    (0.445948490915965, 0.445948490915965, 0.223381589678011),
+    (0.091576213509771, 0.091576213509771, 0.109951743655322),
+)
+_DEGREE_6 = (
+    (0.249286745170910, 0.249286745170910, 0.116786275726379),
+    (0.063089014491502, 0.063089014491502, 0.050844906370207),
+    (0.053145049844817, 0.310352451033784, 0.082851075618374),
+)
 
 
 @cache
@@ -31,7 +40,7 @@ def polygon_rule(vertices: Array, n: int = 3) -> tuple[Array, Array]:
         quadrilateral_rule(vertices[:, [0, i, i + 1, i + 2]], *gauss_rule(n)) for i in range(1, k - 2, 2)
     ]
     if k % 2 and n == 3:
-        rules.append(_triangle_rule(vertices[:, [0, -2, -1]], _STRANG_FIX))
+        rules.append(_triangle_rule(vertices[:, [0, -2, -1]], _DEGREE_4))
     elif k % 2:
         rules.append(quadrilateral_rule(vertices[:, [0, -2, -1, -1]], *gauss_rule(n)))
     points, weights = zip(*rules, strict=True)
@@ -43,9 +52,9 @@ def positive_rule(vertices: Array) -> tuple[Array, Array]:
 
     An energy that is bounded below stays so under such a rule.
     """
-    pieces = convex_pieces(vertices)
+    pieces, orbits = convex_pieces(vertices), _DEGREE_6 if vertices.shape[1] == 3 else _DEGREE_4
     rules = [
-        quadrilateral_rule(piece, *gauss_rule(3)) if piece.shape[1] == 4 else _triangle_rule(piece, _RADON)
+        quadrilateral_rule(piece, *gauss_rule(3)) if piece.shape[1] == 4 else _triangle_rule(piece, orbits)
         for piece in pieces
     ]
     points, weights = zip(*rules, strict=True)
@@ -61,8 +70,8 @@ def quadrilateral_rule(corners: Array, nodes: Array, weights: Array) -> tuple[Ar
     return shapes @ corners, cross(along_s @ corners, along_t @ corners) * np.outer(weights, weights).ravel()
 
 
-def _triangle_rule(corners: Array, orbits: tuple[tuple[float, float], ...]) -> tuple[Array, Array]:
-    points = [(a + (1 - 3 * a) * np.eye(3))[: 1 if a == 1 / 3 else 3] for a, _ in orbits]
-    weights = np.repeat([weight for _, weight in orbits], [len(orbit) for orbit in points])
+def _triangle_rule(corners: Array, orbits: tuple[tuple[float, float, float], ...]) -> tuple[Array, Array]:
+    rule = {point: weight for a, b, weight in orbits for point in permutations((a, b, 1 - a - b))}
+    weights = np.array(list(rule.values()))
     areas = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-    return np.concatenate(points) @ corners, areas[:, None] * weights / weights.sum()
+    return np.array(list(rule)) @ corners, areas[:, None] * weights / weights.sum()

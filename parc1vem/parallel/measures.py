@@ -12,10 +12,15 @@ from parc1vem.parallel.discretisation import Discretisation
 
 
 class Measures:
-    """Measures the fields of a discretisation's states. Arrays have one number for each field."""
+    """Measures the fields of a discretisation's states. Arrays have one number for each field.
+
+    Attributes:
+        start_spans: the widths of the fields' ranges at t = 0, in the state's units.
+    """
 
     def __init__(self, system: Discretisation) -> None:
         self._system, self._space = system, system.space
+        self.start_spans = system.scheme.scales.spans / system.units[: system.n_fields]
 
     def values(self, state: Array) -> list[Array]:
         """Views of the fields' values at the owned vertices, in the state's units."""

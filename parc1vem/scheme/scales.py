@@ -24,12 +24,14 @@ class Scales:
         cell_size: the median diameter of the cells.
         kappa, mobility: the largest values.
         stiffness: the change of the potential that goes with a unit change of the field over one cell.
+        spans: the widths of the start's ranges.
     """
 
     cell_size: float
     kappa: Array
     mobility: Array
     stiffness: Array
+    spans: Array
 
     @classmethod
     def of(cls, physics: Physics, ranges: Ranges, cell_size: float) -> "Scales":
@@ -55,7 +57,8 @@ class Scales:
         mobility = typical(lambda material, i: material.mobility.get((i, i)), np.max)
         curvature = typical(lambda m, i: m.free_energy.derivative(names[i]).derivative(names[i]), np.median)
         kappa, mobility = np.where(kappa > 0, kappa, 1.0), np.where(mobility > 0, mobility, 1.0)
-        return cls(cell_size, kappa, mobility, curvature + _CELL_MODE * kappa / cell_size**2)
+        spans = np.array([np.ptp(ranges[name]) for name in names])
+        return cls(cell_size, kappa, mobility, curvature + _CELL_MODE * kappa / cell_size**2, spans)
 
     @property
     def fields(self) -> Array:

@@ -17,6 +17,8 @@ from parc1vem.scheme.terms import Term
 _COARSEST, _AIM = 2.0, 1.3
 # Next to the end of f's domain, the cell size in decay lengths √(κ / f″) of a phase that gives its value.
 _COARSEST_TAIL, _AIM_TAIL = 12.0, 8.0
+# A value is near a phase if it is within this fraction of the distance between the two.
+_NEAR = 0.01
 
 
 def resolution_warnings(
@@ -78,7 +80,9 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
             tails = np.sqrt(material.kappa[0, 0].constant / landscape(phases, 2))
             sizes = np.broadcast_to(cells.element.placing.sizes / math.sqrt(2), len(u))
             for phase, tail in zip(phases, tails, strict=True):
-                near = (np.abs(u - phase) < 0.01 * np.ptp(phases)).any(axis=1)
+                # The cells in which an interface runs out into the phase.
+                distances = np.abs(u - phase) / np.ptp(phases)
+                near = (distances.min(axis=1) < _NEAR) & (distances.max(axis=1) > _NEAR)
                 aims += [_AIM_TAIL * tail] * bool((sizes[near] > _COARSEST_TAIL * tail).any())
     outside, aim = space.largest(outside, -min(aims)) * [1, -1]
     if math.isfinite(aim):

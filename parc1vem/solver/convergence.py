@@ -6,6 +6,8 @@ from dataclasses import dataclass
 _LOOSEST_LINEAR = 0.1
 _FIRST_LINEAR = 0.03
 _TIGHTEST_LINEAR = 1e-5
+# The range of the first linear solve's tolerance, where a small residual is the goal.
+_FIRST_FOR_RESIDUAL, _TIGHTEST_FIRST = 1e-3, 1e-9
 # The share of a stage's motion that a linear solve may miss. Such errors have one sign step after step.
 _MOTION_SHARE = 0.002
 # The share of the allowed error that may be mended by adding a constant.
@@ -38,15 +40,18 @@ class Accuracy:
 class ConvergenceTest:
     """Follows one run of Newton's method, from a guess with these norms of its `residual` and of M du/dt.
 
-    A small update alone never counts, since a failing linear solver gives one too: the residual must have
+    `last` is the test of the stage before. A small update alone never counts, since a failing linear solver gives one too: the residual must have
     fallen with it, or be at round-off.
 
     Attributes:
         met_at_once: whether the guess will do.
         linear_tolerance: for the next linear solve.
+        effort: the iterations so far, without those at round-off, which say nothing of the step.
     """
 
-    def __init__(self, accuracy: Accuracy, n_vertices: int, residual: float, inertia: float) -> None:
+    def __init__(
+        self, accuracy: Accuracy, n_vertices: int, residual: float, inertia: float, last: "ConvergenceTest | None"
+    ) -> None:
         self._accuracy, self._root_n = accuracy, math.sqrt(n_vertices)
         self._by_residual = bool(accuracy.relative_residual)
         self._first = self._residual = self._least = residual
@@ -54,8 +59,13 @@ class ConvergenceTest:
         self._mass_refusals, self._stalled = 0, False
         self._set_target(inertia)
         self.met_at_once, self.linear_tolerance = residual <= self._target, _FIRST_LINEAR
+        self._first_rate: float = last._first_rate if last else 1.0
+        self.effort = 0
         if self._by_residual and not self.met_at_once:
-            self._aim(self._target / residual, 1e-3)
+            # Where the last stage's first iteration gained all that its linear solve did, ask for more.
+            far = accuracy.relative_residual < _FIRST_FOR_RESIDUAL**2
+            tightest = min(max(self._first_rate / 10, _TIGHTEST_FIRST), _FIRST_FOR_RESIDUAL)
+            self._aim(self._target / residual, tightest if far else _FIRST_FOR_RESIDUAL)
 
     @property
     def uncertainty(self) -> float:
@@ -80,6 +90,8 @@ class ConvergenceTest:
         self._set_target(inertia)
         if self._update == math.inf:
             self._error = max(self._error, self._accuracy.relative_error * update)
+            self._first_rate = residual / self._first
+        self.effort += self._residual > round_off
         rate, update_rate = residual / self._residual, update / self._update if self._update else 1.0
         self._residual, self._least, self._update = residual, min(self._least, residual), update
         self._stalled |= rate > 0.5

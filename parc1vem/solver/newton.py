@@ -77,6 +77,7 @@ class Newton:
     def __init__(self, system: Discretisation, linear: str, timers: Timers, *, by_residual: bool) -> None:
         self._system, self._balance, self._timers = system, Balance(system), timers
         self._space, self._measures, self._counts = system.space, Measures(system), system.counts
+        self._test: ConvergenceTest | None = None
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
@@ -150,14 +151,14 @@ class Newton:
 
     def _balanced(self) -> Solution:
         """The iterate, plus the constants that give it the right masses."""
-        u, balance = self._u.array_r.copy(), self._balance
+        u, balance, test = self._u.array_r.copy(), self._balance, self._test
         missing, supply = self._imbalance() if self._plain else self._missing
         # A supply that responds strongly to the state is known far less well than the state itself.
-        if balance.responds and (self._plain or balance.mean_change(missing) > self._test.uncertainty):
+        if balance.responds and (test is None or balance.mean_change(missing) > test.uncertainty):
             supply = supply - self._stage.shift * missing
         else:
             balance.add(u, missing)
-        return Solution(u, 0 if self._plain else self._snes.getIterationNumber(), supply.sum(axis=1))
+        return Solution(u, test.effort if test else 0, supply.sum(axis=1))
 
     def _function(self, snes: PETSc.SNES, u: PETSc.Vec, result: PETSc.Vec) -> None:
         self._counts["residuals"] += 1
@@ -173,7 +174,7 @@ class Newton:
         if rebuild:
             with self._timers("preconditioner"):
                 linear.rebuild()
-        if self._plain:
+        if self._test is None:
             linear.prepare(_PLAIN_LINEAR, 0.0)
         else:
             linear.prepare(self._test.linear_tolerance, self._test.linear_error(self._motion))
@@ -192,8 +193,8 @@ class Newton:
         if not math.isfinite(residual):
             return _Reason.DIVERGED_FUNCTION_DOMAIN
         inertia = self._inertia() if accuracy.relative_residual else 0.0
-        if iteration == 0:
-            self._test = ConvergenceTest(accuracy, self._space.n_vertices, residual, inertia)
+        if iteration == 0 or self._test is None:
+            self._test = ConvergenceTest(accuracy, self._space.n_vertices, residual, inertia, self._test)
             done = self._test.met_at_once
         else:
             self.linear.observe(snes.getKSP().getIterationNumber())

@@ -12,6 +12,8 @@ _NEWTON_SHARE = 0.6
 # As fractions of the size of u: a spread that is none, a Newton update that is round-off, and a local error
 # that may be round-off.
 _UNIFORM, _ROUND_OFF, _NOISE = 1e-14, 1e-13, 1e-11
+# A spread is also none if it is within reach of a stiff problem's round-off, and has all but lost the start's.
+_FADED, _FADED_FROM_START = 1e-10, 1e-7
 # No state counts as smaller than this. Far below it squares underflow, and every norm is zero or noise.
 _LEAST_SIZE = 1e-100
 # No field's scale is below this share of the largest, so that a phase that is absent does not set the step.
@@ -40,7 +42,9 @@ class Tolerance:
         self._measures, self._u, self._tolerance, self._rests = measures, u, tolerance, rests
         spreads, sizes = measures.spread(u)
         size = max(float(sizes.max()), _LEAST_SIZE)
-        self.uniform, self._least = bool(np.all(spreads <= _UNIFORM * sizes)), spreads / 10
+        faded = np.minimum(_FADED * sizes, _FADED_FROM_START * measures.start_spans)
+        self.uniform = bool(np.all(spreads <= np.maximum(_UNIFORM * sizes, faded)))
+        self._least = spreads / 10
         if residual or tolerance is None:
             self.accuracy = Accuracy(_ROUND_OFF * size, 0.0, residual, size)
         else:
