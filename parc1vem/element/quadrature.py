@@ -9,8 +9,9 @@ from parc1vem.arrays import Array, cross
 from parc1vem.element.subdivision import convex_pieces
 
 # Rules on a triangle, as two barycentric coordinates, whose permutations are points, and their weight.
-# Strang and Fix's has six points and degree 4. Dunavant's has twelve and degree 6, which a whole triangle needs:
-# with fewer, the energy of an interface depends on where in the cell it lies, and the interface sticks.
+# Strang and Fix's has six points and degree 4. Dunavant's has twelve and degree 6, which a whole triangle
+# needs: with fewer, the energy of an interface depends on where in the cell it lies, and the interface
+# sticks.
 _DEGREE_4 = (
     (0.445948490915965, 0.445948490915965, 0.223381589678011),
     (0.091576213509771, 0.091576213509771, 0.109951743655322),

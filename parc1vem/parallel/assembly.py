@@ -79,6 +79,8 @@ class Placement:
                 items = np.ascontiguousarray(self._scaled_matrices(block)).view(triple)
                 values.view(triple)[:, :, row, :, :, column] = items.reshape(-1, k, VERTEX_UNKNOWNS, k)
         (inner, outer), add = self._rows, PETSc.InsertMode.ADD
+        if not matrix.getType().endswith(PETSc.Mat.Type.BAIJ):
+            inner, outer = inner[:0], self._layout.global_numbers[self.nodes].astype(PETSc.IntType)
         values, split = values.reshape(c, -1), len(inner)
         if split:
             # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
@@ -189,7 +191,7 @@ class Pattern:
         self._csr = offsets_from(counts).astype(PETSc.IntType), columns.astype(PETSc.IntType)
         self.n_pairs: int = comm.allreduce(len(columns))
 
-    def matrix(self, functions: int = 1) -> PETSc.Mat:
+    def matrix(self, functions: int = 1, kind: str = PETSc.Mat.Type.BAIJ) -> PETSc.Mat:
         """A new matrix of zeros, preallocated exactly, with a dense block for each pair of coupled nodes."""
         block = VERTEX_UNKNOWNS * functions
         sizes = tuple(map(int, block * self._sizes))
@@ -197,7 +199,23 @@ class Pattern:
         matrix.setSizes((sizes, sizes), bsize=block)
         matrix.setType(PETSc.Mat.Type.BAIJ)
         matrix.setPreallocationCSR(self._csr)
-        return matrix
+        if kind == PETSc.Mat.Type.BAIJ:
+            return matrix
+        matrix.assemble()
+        converted = matrix.convert(PETSc.Mat.Type.AIJ, PETSc.Mat())
+        matrix.destroy()
+        return converted if kind == PETSc.Mat.Type.AIJ else converted.convert(kind)
+
+    def set_constants(self, matrix: PETSc.Mat) -> None:
+        """Tell multigrid that the smoothest vectors are the constant functions."""
+        constants = [matrix.createVecRight() for _ in range(matrix.getBlockSize() // VERTEX_UNKNOWNS)]
+        for number, vector in enumerate(constants):
+            vector.set(0.0)
+            vector.array[VERTEX_UNKNOWNS * number :: matrix.getBlockSize()] = self._sizes[1] ** -0.5
+        smooth = PETSc.NullSpace().create(vectors=constants, comm=self._comm)
+        matrix.setNearNullSpace(smooth)
+        for used in (smooth, *constants):
+            used.destroy()
 
 
 def _copy(source: Array, factors: Array | None, target: Array) -> None:

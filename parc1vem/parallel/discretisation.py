@@ -106,12 +106,12 @@ class Discretisation:
             self.assembler.sum_vectors(vectors(), result, self.row_factors)
         result[self.space.held] = self.space.held_mass * rate[self.space.held]
 
-    def linearise(self, t: float, state: Array, shift: float) -> Linearisation:
-        """shift · M + ∂R/∂U."""
+    def linearise(self, t: float, state: Array, shift: float, *, exact: bool = True) -> Linearisation:
+        """shift · M + ∂R/∂U. Unless it is `exact`, coefficients such as the mobility are held fixed."""
         batches: list[tuple[Placement, list[Coupling]]] = []
         with np.errstate(all="ignore"):
             for placement, batch, u in self._gathered(state):
-                parts = self.guarded(batch.jacobian, t, u, shift)
+                parts = self.guarded(batch.jacobian, t, u, shift, exact)
                 if parts is None:
                     parts = [Multiple(0, 0, CellMatrices(np.full((1, u.shape[1], u.shape[1]), np.nan)))]
                 batches += [(placement, parts)] if parts else []

@@ -40,7 +40,7 @@ class Batch:
             if isinstance(term, Multiple):
                 steady.append(term)
             elif isinstance(term, Term) and term.is_steady_and_linear:
-                steady += term.jacobian(Sample(np.zeros(0), 0.0, names))
+                steady += term.jacobian(Sample(np.zeros(0), 0.0, names), True)
             else:
                 self._others.append(term)
         self._steady, self._inertia = merged(steady), merged(equation.inertia)
@@ -61,16 +61,22 @@ class Batch:
             term.add_residual(sample, sums)
         return sums.total()
 
-    def jacobian(self, t: float, u: Array, shift: float) -> list[Coupling]:
-        """The pieces of its derivative, where ∂u/∂t changes by `shift` times what u does."""
+    def jacobian(self, t: float, u: Array, shift: float, exact: bool) -> list[Coupling]:
+        """The pieces of its derivative, where ∂u/∂t changes by `shift` times what u does.
+
+        Unless it is `exact`, the coefficient of a trial operator is held fixed.
+        """
         # Fixed steps differ by round-off.
         if not math.isclose(shift, self._shifted[0], rel_tol=1e-10):
             blocks = {(part.row, part.column) for part in self.equation.inertia}
             joined = [part for part in self._steady if (part.row, part.column) in blocks]
             apart = [part for part in self._steady if part not in joined]
-            self._shifted = shift, apart + merged([*joined, *(m.times(shift) for m in self.equation.inertia)])
+            self._shifted = (
+                shift,
+                apart + merged([*joined, *(m.moved(m.row, m.column, shift) for m in self.equation.inertia)]),
+            )
         sample = self.sample(t, u)
-        return self._shifted[1] + [part for term in self._others for part in term.jacobian(sample)]
+        return self._shifted[1] + [part for term in self._others for part in term.jacobian(sample, exact)]
 
     def potential(self, t: float, u: Array) -> list[Array]:
         """The element vectors of m(μ, v), where the state has no potential."""

@@ -36,6 +36,10 @@ class Products:
         """Add the product with a state."""
         sums.add(self.tests, self.row, self.weights * sample(self.trials, self.column))
 
+    def moved(self, row: int, column: int, factor: float) -> "Products":
+        """A multiple of it in another block."""
+        return replace(self, row=row, column=column, weights=factor * self.weights)
+
     def contracted(self) -> "Products":
         """The same, in the factors that are quickest to apply."""
         tests, trials = self.tests, self.trials
@@ -67,8 +71,8 @@ class Multiple:
     factors: Array | None = None
 
     @classmethod
-    def of(cls, row: int, column: int, form: Scaled, factor: float = 1.0) -> "Multiple":
-        """A bilinear form times a number."""
+    def of(cls, row: int, column: int, form: Scaled, factor: Array | float = 1.0) -> "Multiple":
+        """A bilinear form times a number, or one for each cell."""
         return cls(row, column, form.operator, np.atleast_1d(factor * form.factors))
 
     def apply(self, sample: Sample, sums: Sums) -> None:
@@ -78,9 +82,10 @@ class Multiple:
             result *= self.factors
         sums.add(None, self.row, result)
 
-    def times(self, factor: float) -> "Multiple":
-        """This multiple of it."""
-        return replace(self, factors=np.full(1, factor) if self.factors is None else factor * self.factors)
+    def moved(self, row: int, column: int, factor: float) -> "Multiple":
+        """A multiple of it in another block."""
+        factors = np.full(1, factor) if self.factors is None else factor * self.factors
+        return Multiple(row, column, self.matrices, factors)
 
     def _matrices(self, factor: float) -> Array | _Combination:
         factors = np.full(1, factor) if self.factors is None else factor * self.factors

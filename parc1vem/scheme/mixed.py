@@ -60,7 +60,7 @@ class MixedScheme(Scheme):
     def _potentials_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
         """m(μ, v) − dE[v]."""
         p = element.inside
-        for mu in self._potentials.values():
+        for mu in self.potentials.values():
             yield Multiple.of(mu, mu, element.mass)
         for name, (row, factor) in zip(self.fields, self._variations, strict=True):
             yield Term(p, material.free_energy.derivative(name), of(row, p.values), factor=factor)
@@ -71,9 +71,9 @@ class MixedScheme(Scheme):
     def _fluxes_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
         """k_M(μ, z), or m_M(μ, z)."""
         for (i, j), mobility in material.mobility.items():
-            if j in self._potentials:
+            if j in self.potentials:
                 form = stiffness if self.physics.fields[i].conserved else weighted_mass
-                yield from form(element, mobility, i, self._potentials[j])
+                yield from form(element, mobility, i, self.potentials[j])
 
     def on_wall(self, element: WallElement, wall: Wall) -> Equation:
         along, anchors, scales = element.along, element.anchors, self.scales
@@ -115,19 +115,19 @@ class MixedScheme(Scheme):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.fields + tuple(self.physics.fields[i].potential for i in self._potentials)
+        return self.fields + tuple(self.physics.fields[i].potential for i in self.potentials)
 
     @property
     def units(self) -> Array:
         scales = self.scales
-        return np.concatenate([scales.fields, (scales.fields * scales.stiffness)[list(self._potentials)]])
+        return np.concatenate([scales.fields, (scales.fields * scales.stiffness)[list(self.potentials)]])
 
     @property
     def row_weights(self) -> Array:
         """A potential's residual counts for the change of the field that it would drive within a cell."""
         scales, conserved = self.scales, np.array([field.conserved for field in self.physics.fields])
         rates = scales.mobility * np.where(conserved, 2 / scales.cell_size**2, 1.0) / scales.fields
-        return np.concatenate([1 / scales.fields, rates[list(self._potentials)]])
+        return np.concatenate([1 / scales.fields, rates[list(self.potentials)]])
 
     @property
     def never_gains_energy(self) -> bool:
@@ -146,8 +146,7 @@ class MixedScheme(Scheme):
         return rates
 
     @cached_property
-    def _potentials(self) -> dict[int, int]:
-        """For each of the other fields, the number of its potential."""
+    def potentials(self) -> dict[int, int]:
         having = [i for i in range(len(self.fields)) if i not in self._rates]
         return {i: len(self.fields) + number for number, i in enumerate(having)}
 
@@ -155,6 +154,6 @@ class MixedScheme(Scheme):
     def _variations(self) -> list[tuple[int, float]]:
         """For each field, the row in which dE[v] stands, and its factor there."""
         return [
-            (i, self._rates[i]) if i in self._rates else (self._potentials[i], -1.0)
+            (i, self._rates[i]) if i in self._rates else (self.potentials[i], -1.0)
             for i in range(len(self.fields))
         ]

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,9 @@ from parc1vem.model import Function
 from parc1vem.model.physics import Physics, Wall
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.scales import Ranges, Scales
+
+# With this weight, a droplet that crosses a periodic box ends within a few tolerances of its shape.
+_CARRIED_ERROR = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,11 @@ class Scheme(ABC):
         """Those of a state's functions: the fields, then any potentials."""
         return self.fields
 
+    @cached_property
+    def potentials(self) -> dict[int, int]:
+        """For each field whose potential is a function of the state, the number of that function."""
+        return {}
+
     @property
     def units(self) -> Array:
         """For each function, the value that the solver sees as one."""
@@ -94,6 +103,11 @@ class Scheme(ABC):
         """A hundredth of the time in which detail of the size of a cell decays."""
         scales, powers = self.scales, np.array([2 + 2 * field.conserved for field in self.physics.fields])
         return 0.01 * float(np.min(scales.cell_size**powers / (scales.kappa * scales.mobility)))
+
+    @property
+    def error_weight(self) -> float:
+        """What the error of a step counts for. Diffusion damps errors, but a flow keeps and adds them."""
+        return _CARRIED_ERROR if self.physics.velocity else 1.0
 
     @property
     def supplied(self) -> set[int]:

@@ -32,7 +32,7 @@ class Nonlinear(Protocol):
 
     def add_residual(self, sample: Sample, sums: Sums) -> None: ...
 
-    def jacobian(self, sample: Sample) -> list[Coupling]: ...
+    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]: ...
 
 
 class Term:
@@ -74,8 +74,8 @@ class Term:
         values = self._integrand(sample)
         return np.zeros(sample.unknowns.shape[-1]) if values is None else values.sum(axis=0)
 
-    def jacobian(self, sample: Sample) -> list[Coupling]:
-        """The pieces of the derivative of the element vectors."""
+    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
+        """The pieces of the derivative of the element vectors; see `Batch.jacobian`."""
         assert self.test is not None
         (row, tests, _), trial, parts = self.test, self.trial, list[Coupling]()
         if trial:
@@ -83,7 +83,7 @@ class Term:
             if _vanishes(coefficient):
                 return []
             parts.append(Products(row, trial.number, tests, coefficient, trial.operator))
-        for name in self._unknown:
+        for name in self._unknown if exact or not trial else ():
             slope = self.function.derivative(name)
             if slope.constant == 0:
                 continue

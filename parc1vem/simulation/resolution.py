@@ -7,9 +7,11 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case
+from parc1vem.element.element import Element
 from parc1vem.parallel.collective import on_all
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.scheme.formula import Formula
+from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.terms import Term
 
 # Cell sizes in interface lengths √(κ / −f″): the largest at which an interface moves well, and that to aim
@@ -19,6 +21,8 @@ _COARSEST, _AIM = 2.0, 1.3
 _COARSEST_TAIL, _AIM_TAIL = 12.0, 8.0
 # A value is near a phase if it is within this fraction of the distance between the two.
 _NEAR = 0.01
+# A droplet that is carried with this much wear, as `_wear` has it, ends about 1% RMS from its shape.
+_MOST_WEAR = 400.0
 
 
 def resolution_warnings(
@@ -29,18 +33,33 @@ def resolution_warnings(
     samples = system.samples(t, state)
 
     def concavities() -> Array:
-        """The greatest −f″ / κ, times the square of the cell's size and by itself."""
-        worst = np.zeros(2)
+        """The greatest √(−f″ / κ), times the cell's size and by itself, and the greatest wear."""
+        worst = np.zeros(3)
         for cells, (_, sample) in zip(space.batches, samples, strict=False):
             material = system.scheme.physics.materials[cells.region]
             for i, name in enumerate(system.scheme.fields):
                 f, kappa = material.free_energy, material.kappa[i, i]
                 ratio = Formula(f.key, "-d2f / kappa", d2f=f.derivative(name).derivative(name), kappa=kappa)
                 values = np.nan_to_num(ratio(**Term(cells.element.inside, ratio).arguments(sample)))
-                worst = np.maximum(worst, [np.max(values * cells.element.placing.sizes**2 / 2), values.max()])
+                steepness, sizes = (
+                    np.maximum(values.max(axis=0), 0.0),
+                    cells.element.placing.sizes / math.sqrt(2),
+                )
+                wear = _wear(system.scheme, i, cells.element, t, case.time.end, steepness, sizes)
+                worst = np.maximum(
+                    worst, [np.max(np.sqrt(steepness) * sizes), np.sqrt(steepness.max()), wear]
+                )
         return worst
 
-    ratio, wave_number = np.sqrt(space.largest(*on_all(space.comm, concavities)))
+    ratio, wave_number, wear = space.largest(*on_all(space.comm, concavities))
+    if wear > _MOST_WEAR:
+        yield (
+            "flow",
+            "The flow carries interfaces across so many cells, before the mobility can restore their "
+            "profile, that they may change their shape by 1% or more. Make the cells "
+            f"{(2 * wear / _MOST_WEAR) ** (1 / 6):.2g} times smaller ({_how_to_refine(case)}), or raise the "
+            "mobility.",
+        )
     if ratio > _COARSEST:
         yield (
             "resolution",
@@ -99,6 +118,21 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
             "that a smooth continuation stood in for it. Unless a source drives it there, make the cells "
             f"smaller ({_how_to_refine(case)}).",
         )
+
+
+def _wear(
+    scheme: Scheme, i: int, element: Element, t: float, end: float, steepness: Array, sizes: Array
+) -> float:
+    """The cells that field i's interfaces cross unrestored, times the fifth power of their relative size.
+
+    `steepness` is each cell's greatest −f″ / κ.
+    """
+    if scheme.physics.velocity is None:
+        return 0.0
+    speeds = np.hypot(*(w(t=t, **element.centre.places) for w in scheme.physics.velocity))[0]
+    power = 2 if scheme.physics.fields[i].conserved else 1
+    restoring = scheme.scales.mobility[i] * scheme.scales.kappa[i] * steepness**power
+    return float(np.max(speeds / sizes / np.maximum(restoring, 1 / end) * (np.sqrt(steepness) * sizes) ** 5))
 
 
 def _how_to_refine(case: Case) -> str:

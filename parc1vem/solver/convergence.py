@@ -40,8 +40,8 @@ class Accuracy:
 class ConvergenceTest:
     """Follows one run of Newton's method, from a guess with these norms of its `residual` and of M du/dt.
 
-    `last` is the test of the stage before. A small update alone never counts, since a failing linear solver gives one too: the residual must have
-    fallen with it, or be at round-off.
+    `last` is the test of the stage before. A small update alone never counts, since a failing linear solver
+    gives one too: the residual must have fallen with it, or be at round-off.
 
     Attributes:
         met_at_once: whether the guess will do.
@@ -50,7 +50,12 @@ class ConvergenceTest:
     """
 
     def __init__(
-        self, accuracy: Accuracy, n_vertices: int, residual: float, inertia: float, last: "ConvergenceTest | None"
+        self,
+        accuracy: Accuracy,
+        n_vertices: int,
+        residual: float,
+        inertia: float,
+        last: "ConvergenceTest | None",
     ) -> None:
         self._accuracy, self._root_n = accuracy, math.sqrt(n_vertices)
         self._by_residual = bool(accuracy.relative_residual)

@@ -1,50 +1,91 @@
 """The Jacobian, as an operator for products and as a matrix to factorise."""
 
+import weakref
+from functools import cached_property
+
+import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.linearisation import Linearisation
-
-
-class _Product:
-    """The context of a PETSc matrix of type "python"."""
-
-    linearisation: Linearisation
-
-    def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
-        self.linearisation.multiply(v, result)
+from parc1vem.solver.options import matrix_type
+from parc1vem.timing import Timers
 
 
 class Jacobian:
-    """shift · M + ∂R/∂u.
+    """shift · M + ∂R/∂U.
 
     Assembling it costs as much as a dozen products, and a Newton iteration needs only a few. So products
     are taken cell by cell, and the matrix is assembled for the preconditioner alone, unless it must be
     `always_assembled`.
 
+    Args:
+        exact: whether a coefficient such as the mobility is differentiated too.
+
     Attributes:
         operator: for products.
         matrix: for the preconditioner.
-        norm: the matrix's Frobenius norm.
+        linearisation: that of the last `update`.
     """
 
-    def __init__(self, system: Discretisation, *, always_assembled: bool) -> None:
-        self._system, self._product = system, _Product()
-        self.operator = self.matrix = system.space.pattern.matrix(system.n_functions)
-        self.norm = 0.0
+    linearisation: Linearisation
+
+    def __init__(
+        self, system: Discretisation, timers: Timers, *, exact: bool, always_assembled: bool
+    ) -> None:
+        self._system, self._timers, self._exact, self._is_assembled = system, timers, exact, False
+        self.operator = self.matrix = _new_matrix(system)
         if not always_assembled:
-            self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), self._product, system.comm)
+            self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), system.comm)
             self.operator.setUp()
 
-    def update(self, t: float, u: PETSc.Vec, shift: float, *, with_matrix: bool) -> None:
-        """Bring the operator up to date, and the matrix too if asked."""
-        self._product.linearisation = self._system.linearise(t, u.array_r, shift)
-        if with_matrix or self.operator is self.matrix:
-            self._product.linearisation.assemble(self.matrix)
+    def update(self, t: float, u: PETSc.Vec, shift: float) -> None:
+        """Bring the operator up to date."""
+        with self._timers("jacobian"):
+            self.linearisation = self._system.linearise(t, u.array_r, shift, exact=self._exact)
+        self._is_assembled = False
+        if self.operator is self.matrix:
+            self.assemble()
+
+    def assemble(self) -> None:
+        """Bring the matrix up to date too."""
+        if not self._is_assembled:
+            with self._timers("jacobian"):
+                self.linearisation.assemble(self.matrix)
             self._system.counts["jacobians"] += 1
-            self.norm = self.matrix.norm(PETSc.NormType.FROBENIUS)
+            self._is_assembled = True
+
+    def norm(self) -> float:
+        """An estimate of the Frobenius norm, from a product with random signs."""
+        signs, product = self._system.assembler.vector(), self._system.assembler.vector()
+        signs.array[:] = self._signs
+        self.operator.mult(signs, product)
+        norm = product.norm()
+        signs.destroy()
+        product.destroy()
+        return norm
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
         self.operator.destroy()
         self.matrix.destroy()
+
+    @cached_property
+    def _signs(self) -> np.ndarray:
+        return np.sign(np.sin(np.arange(self._system.assembler.sizes[0]) ** 2.0 + 1)).astype(np.int8)
+
+
+class _Product:
+    def __init__(self, jacobian: Jacobian) -> None:
+        self._jacobian = weakref.proxy(jacobian)
+
+    def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._jacobian.linearisation.multiply(v, result)
+
+
+def _new_matrix(system: Discretisation) -> PETSc.Mat:
+    kind = matrix_type()
+    matrix = system.space.pattern.matrix(system.n_functions, kind)
+    if kind != PETSc.Mat.Type.BAIJ:
+        system.space.pattern.set_constants(matrix)
+    return matrix

@@ -8,16 +8,19 @@ Every decision rests on iteration counts and none on clocks, so a run can be rep
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import noise
 from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.options import default_options, reason_name, user_set
-from parc1vem.solver.preconditioners import Preconditioner, ladder
+from parc1vem.solver.preconditioners import SPLIT, Preconditioner, ladder
 from parc1vem.solver.reuse import Reuse
 from parc1vem.solver.schwarz import SCHWARZ_OPTIONS, LeanSchwarz
+from parc1vem.solver.split import Split
 
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
@@ -29,26 +32,41 @@ _SHIFT_RANGE = 30.0
 _MOST_GAIN = 5.0
 # A user's own preconditioner is not probed, and is trusted this far.
 _UNPROBED_REACH = 0.01
+# Its rebuild is taken to cost this many iterations.
+_UNKNOWN_SETUP = 15
 
 
 class LinearSolver:
-    """Steers the `ksp` of a Newton solver."""
+    """Steers the `ksp` of a Newton solver.
 
-    def __init__(self, ksp: PETSc.KSP, system: Discretisation, choice: str) -> None:
-        self._ksp, self._system = ksp, system
+    Attributes:
+        climbed_at: the shifts at which it left each cheaper preconditioner. A successor can start from them.
+    """
+
+    def __init__(
+        self,
+        ksp: PETSc.KSP,
+        system: Discretisation,
+        jacobian: Jacobian,
+        choice: str,
+        climbed_at: Sequence[float],
+    ) -> None:
+        self._ksp, self._system, self._jacobian = ksp, system, jacobian
         unknowns = system.assembler.sizes[1]
         nonzeros = system.space.pattern.n_pairs * (unknowns / system.space.n_vertices) ** 2
-        self._ladder = ladder(choice, system.comm.size, unknowns, nonzeros)
+        self._ladder = ladder(choice, system.comm.size, unknowns, nonzeros, bool(system.scheme.potentials))
         self.user_chosen = user_set("pc_type")
+        only_once = PETSc.Options().getString("ksp_type", "") == "preonly"
         if self.user_chosen:
-            self._ladder = [Preconditioner(PETSc.Options().getString("pc_type"), {}, 0)]
-        elif PETSc.Options().getString("ksp_type", "") == "preonly":
+            self._ladder = [Preconditioner(PETSc.Options().getString("pc_type"), {}, _UNKNOWN_SETUP)]
+        elif only_once:
             self._ladder = self._ladder[-1:]
-        self.always_rebuild = self.user_chosen or user_set("ksp_type") and len(self._ladder) == 1
+        # Without a Krylov method, nothing makes up for a stale preconditioner.
+        self._lag = PETSc.Options().getInt("snes_lag_preconditioner", 1 if only_once else 0)
         self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
         self._lean = not self.user_chosen and not user_set(*SCHWARZ_OPTIONS)
         self._reuse = Reuse()
-        self._climbed_at: list[float] = []
+        self.climbed_at = list(climbed_at[: len(self._ladder) - 1])
         self._configured = False
         self._recent = self._shift = self._built_for = self._reach = 0.0
 
@@ -76,9 +94,11 @@ class LinearSolver:
         """Whether the preconditioner should be rebuilt before the next solve, which has this `shift`."""
         self._shift = shift
         factor = _RETURN_FROM_INCOMPLETE if self._current.incomplete else _RETURN_FROM_COMPLETE
-        if self._climbed_at and shift > factor * self._climbed_at[-1]:
-            self._climbed_at.pop()
+        if self.climbed_at and shift > factor * self.climbed_at[-1]:
+            self.climbed_at.pop()
             self._start_afresh()
+        if self._lag:
+            return not self._configured or 0 < self._lag <= self._reuse.uses
         return self._reuse.expired or not 1 / _SHIFT_RANGE < self._built_for / shift < _SHIFT_RANGE
 
     def rebuild(self) -> None:
@@ -104,7 +124,7 @@ class LinearSolver:
 
     @property
     def _current(self) -> Preconditioner:
-        return self._ladder[len(self._climbed_at)]
+        return self._ladder[len(self.climbed_at)]
 
     def _build(self) -> bool:
         """Build the current preconditioner, and say whether it is sound."""
@@ -114,20 +134,31 @@ class LinearSolver:
         self._built_for = self._shift
         pc.setReusePreconditioner(False)
         operator, matrix = ksp.getOperators()
+        if current.name != SPLIT:
+            self._jacobian.assemble()
         ksp.setOperators(operator, matrix)
         with default_options({} if self._configured else current.options):
             if not self._configured:
                 pc.setType(PETSc.PC.Type.NONE)
                 pc.setFromOptions()
-                if self._lean and pc.getType() == PETSc.PC.Type.ASM:
+                if current.name == SPLIT:
+                    pc.setType(PETSc.PC.Type.PYTHON)
+                    pc.setPythonContext(Split(self._system))
+                elif self._lean and pc.getType() == PETSc.PC.Type.ASM:
                     pc.setType(PETSc.PC.Type.PYTHON)
                     pc.setPythonContext(LeanSchwarz(matrix, PETSc.Options().getInt("pc_asm_overlap")))
+            if current.name == SPLIT:
+                pc.getPythonContext().rebuild(self._jacobian.linearisation)
             ksp.setUp()
         self._configured = True
+        pc.setReusePreconditioner(True)
         if self._own_limit:
             ksp.setTolerances(max_it=int(min(_MOST_ITERATIONS, 4 * current.patience + 10)))
         self._reach = _UNPROBED_REACH
-        return self.user_chosen or self._probe(operator)
+        sound = self.user_chosen or self._probe(operator)
+        if current.name == SPLIT:
+            self._reach = min(self._reach, pc.getPythonContext().reach)
+        return sound
 
     def _probe(self, matrix: PETSc.Mat) -> bool:
         """Measure the share of the longest wave that the preconditioner gets, and check its stability.
@@ -160,9 +191,9 @@ class LinearSolver:
         return bool(sound)
 
     def _climb(self) -> bool:
-        if len(self._climbed_at) + 1 == len(self._ladder):
+        if len(self.climbed_at) + 1 == len(self._ladder):
             return False
-        self._climbed_at.append(self._shift)
+        self.climbed_at.append(self._shift)
         self._start_afresh()
         return True
 

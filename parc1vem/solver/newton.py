@@ -1,7 +1,7 @@
 """Solves one implicit stage, shift · M (u − anchor) + R(t, u) = 0, by SNES."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,16 +16,28 @@ from parc1vem.solver.convergence import Accuracy, ConvergenceTest
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.krylov import RESTART, ClosedGmres
 from parc1vem.solver.linear import LinearSolver
-from parc1vem.solver.options import default_options, reading_options, reason_name, user_set
+from parc1vem.solver.options import (
+    default_options,
+    reading_options,
+    reason_name,
+    refuse_differences,
+    user_set,
+)
 from parc1vem.timing import Timers
 
 _Reason = PETSc.SNES.ConvergedReason
 _MOST_RETREATS = 8
 _ROUND_OFF = 5e-15
 _PLAIN_LINEAR = 1e-5
-_DEFAULTS = {"snes_linesearch_type": "basic", "snes_max_it": 30, "ksp_gmres_restart": RESTART}
+# SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
+_DEFAULTS = {
+    "snes_linesearch_type": "basic",
+    "snes_max_it": 30,
+    "snes_lag_preconditioner": -2,
+    "ksp_gmres_restart": RESTART,
+}
 # These may ask more of the Jacobian than products.
-_MATRIX_OPTIONS = ("ksp_type", "ksp_diagonal_scale", "ksp_view_mat", "ksp_view_pmat")
+_MATRIX_OPTIONS = ("ksp_type", "ksp_diagonal_scale", "ksp_view_mat", "ksp_view_pmat", "snes_test_jacobian")
 _SNES_OPTIONS = (
     "snes_type",
     "snes_rtol",
@@ -72,24 +84,36 @@ class Solution(NamedTuple):
 
 
 class Newton:
-    """Inexact Newton with the exact Jacobian. `by_residual` says that stages will ask for a residual."""
+    """Inexact Newton. `by_residual` says that stages will ask for a residual."""
 
-    def __init__(self, system: Discretisation, linear: str, timers: Timers, *, by_residual: bool) -> None:
+    def __init__(
+        self,
+        system: Discretisation,
+        linear: str,
+        timers: Timers,
+        *,
+        by_residual: bool,
+        climbed_at: Sequence[float] = (),
+    ) -> None:
         self._system, self._balance, self._timers = system, Balance(system), timers
         self._space, self._measures, self._counts = system.space, Measures(system), system.counts
         self._test: ConvergenceTest | None = None
+        self._jacobian_norm = 0.0
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
-        self.linear = LinearSolver(snes.getKSP(), system, linear)
-        # Whoever configures SNES gets plain SNES: its own test, and a new matrix whenever it asks.
+        refuse_differences()
+        # Whoever configures SNES's method or its test gets SNES's own test.
         self._plain = user_set(*_SNES_OPTIONS)
-        assembled = self._plain or self.linear.always_rebuild or user_set(*_MATRIX_OPTIONS)
-        self._jacobian = Jacobian(system, always_assembled=assembled)
+        # With an error as the goal a stage takes few iterations, and a degenerate mobility's derivative,
+        # which jumps, would only lead them astray.
+        exact, assembled = by_residual or self._plain, user_set(*_MATRIX_OPTIONS)
+        with reading_options():
+            self._jacobian = Jacobian(system, timers, exact=exact, always_assembled=assembled)
+        self.linear = LinearSolver(snes.getKSP(), system, self._jacobian, linear, climbed_at)
         snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
         snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
-        # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
-        defaults = _DEFAULTS | {"snes_lag_preconditioner": -2}
+        defaults = dict(_DEFAULTS)
         # Left preconditioning measures the error of a linear solve, and right preconditioning its residual.
         if (by_residual or self.linear.user_chosen) and not user_set("ksp_norm_type", "ksp_pc_side"):
             defaults["ksp_type"] = "fgmres"
@@ -98,6 +122,7 @@ class Newton:
             snes.getKSP().setPythonContext(ClosedGmres(system.space.total, self._u))
         with reading_options(), default_options(defaults):
             snes.setFromOptions()
+        snes.setMonitor(self._observe)
         if not self._plain:
             snes.setConvergenceTest(self._converged)
 
@@ -168,16 +193,19 @@ class Newton:
 
     def _update_jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, *_: PETSc.Mat) -> None:
         linear, stage = self.linear, self._stage
-        rebuild = linear.wants_rebuild(stage.shift) or linear.always_rebuild or self._plain
-        with self._timers("jacobian"):
-            self._jacobian.update(stage.t, u, stage.shift, with_matrix=rebuild)
-        if rebuild:
+        self._jacobian.update(stage.t, u, stage.shift)
+        if linear.wants_rebuild(stage.shift):
             with self._timers("preconditioner"):
                 linear.rebuild()
+                self._jacobian_norm = self._jacobian.norm()
         if self._test is None:
             linear.prepare(_PLAIN_LINEAR, 0.0)
         else:
             linear.prepare(self._test.linear_tolerance, self._test.linear_error(self._motion))
+
+    def _observe(self, snes: PETSc.SNES, iteration: int, _: float) -> None:
+        if iteration:
+            self.linear.observe(snes.getKSP().getIterationNumber())
 
     def _inertia(self) -> float:
         """The norm of the term M du/dt at the present iterate, with M lumped."""
@@ -197,8 +225,7 @@ class Newton:
             self._test = ConvergenceTest(accuracy, self._space.n_vertices, residual, inertia, self._test)
             done = self._test.met_at_once
         else:
-            self.linear.observe(snes.getKSP().getIterationNumber())
-            round_off = _ROUND_OFF * self._jacobian.norm * accuracy.size
+            round_off = _ROUND_OFF * self._jacobian_norm * accuracy.size
             done = self._test.after_update(update, residual, inertia, round_off)
         if done:
             self._missing = self._imbalance()

@@ -13,6 +13,35 @@ _OUT_OF_MEMORY = 55
 # PETSc's codes for an unsupported operation, a wrong or out-of-range argument, an unknown type, a missing
 # package and bad user input.
 _BAD_REQUESTS = {56, 62, 63, 86, 92, 95}
+# The preconditioners and factorisation packages that work on PETSc's block matrices.
+_TAKE_BLOCKS = {"none", "jacobi", "pbjacobi", "bjacobi", "asm", "ilu", "lu", "mumps", "petsc"}
+
+
+def matrix_type() -> str:
+    """The type of the Jacobian's matrix: the user's, or blocks if the preconditioner takes those."""
+    options = PETSc.Options().getAll()
+    if (kind := options.get("mat_type") and PETSc.Options().getString("mat_type")) is not None:
+        kind = re.sub("^(seq|mpi)", "", kind)
+        if not kind.startswith(("aij", "baij")):
+            raise InputError(
+                f"-mat_type {kind} cannot hold this Jacobian. Use baij, aij or a variant of aij."
+            )
+        return kind
+    named = {
+        value
+        for name, value in options.items()
+        if name.endswith(("pc_type", "mat_solver_type")) and not name.startswith("split_")
+    }
+    return PETSc.Mat.Type.BAIJ if named <= _TAKE_BLOCKS else PETSc.Mat.Type.AIJ
+
+
+def refuse_differences() -> None:
+    """Refuse the options that put finite differences in place of the Jacobian."""
+    for name in filter(user_set, ("snes_mf", "snes_mf_operator", "snes_fd", "snes_fd_color")):
+        raise InputError(
+            f"-{name} is not supported: the Jacobian is exact, and its products already need no matrix. "
+            "To hold it against finite differences, use -snes_test_jacobian."
+        )
 
 
 def user_set(*names: str) -> bool:

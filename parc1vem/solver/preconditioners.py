@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
@@ -10,6 +10,10 @@ from parc1vem.errors import InputError
 
 # PETSc's own LU solves several times faster than MUMPS, but factors ever more slowly as matrices grow.
 _NATIVE_LU_NONZEROS = 1_000_000
+# Up to this many entries, long steps are quicker with a heavy factorisation than with multigrid.
+_DIRECT_NONZEROS = 3_000_000
+# The split preconditioner takes 5 to 20 iterations where it suits the problem.
+SPLIT, _SPLIT_SETUP, _SPLIT_PATIENCE = "multigrid", 12, 45
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,14 @@ def direct_solvers() -> list[str]:
     return ["mumps"] if PETSc.Sys.hasExternalPackage("mumps") else []
 
 
-def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Preconditioner]:
-    """The preconditioners for `solver.linear = choice`, from that for small steps to that for large ones."""
+def ladder(
+    choice: str, ranks: int, unknowns: int, nonzeros: float, splits: bool = False
+) -> list[Preconditioner]:
+    """The preconditioners for `solver.linear = choice`, from that for small steps to that for large ones.
+
+    Args:
+        splits: whether the state has potentials, so that the split preconditioner applies.
+    """
 
     def ilu(levels: int, overlap: int, setup_cost: float, patience: float) -> Preconditioner:
         options = _on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
@@ -51,6 +61,13 @@ def ladder(choice: str, ranks: int, unknowns: int, nonzeros: float) -> list[Prec
         # Control 14 leaves room for pivoting.
         options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
         direct = Preconditioner("mumps", options, max(8, 0.05 * unknowns**0.5))
+    split = Preconditioner(SPLIT, {}, _SPLIT_SETUP, _SPLIT_PATIENCE)
+    if choice == "multigrid":
+        if not splits:
+            raise InputError('solver.linear = "multigrid" is for conserved fields in method.form = "mixed".')
+        return [replace(split, patience=math.inf)]
+    if choice == "auto" and splits and (direct is None or nonzeros > _DIRECT_NONZEROS):
+        return [*incomplete[:2], split, direct or schwarz]
     if choice != "direct":
         return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
     if direct is None:

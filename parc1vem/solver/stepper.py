@@ -65,7 +65,11 @@ class Stepper:
         self.system, self.measures, self._settings = system, Measures(system), time
         self._integrator = INTEGRATORS[time.integrator]()
         self._residual = solver.tolerance or (scheme.fixed_step_residual if time.step else 0.0)
-        self._newton = Newton(system, solver.linear, timers, by_residual=bool(self._residual))
+        climbed_at = described.get("ladder", ()) if described else ()
+        self._newton = Newton(
+            system, solver.linear, timers, by_residual=bool(self._residual), climbed_at=climbed_at
+        )
+        self._tolerance = time.tolerance and time.tolerance / scheme.error_weight
         self._rests = scheme.rests_when_uniform
         self.control: FixedSteps | AdaptiveSteps
         if time.step is not None:
@@ -100,7 +104,7 @@ class Stepper:
         Args:
             interrupted: asked between Newton's iterations whether to raise `StageInterrupted`.
         """
-        tolerance = Tolerance(self.measures, self.u, self._settings.tolerance, self._residual, self._rests)
+        tolerance = Tolerance(self.measures, self.u, self._tolerance, self._residual, self._rests)
         failure, failed_at = StageFailure("the step became too short to advance the time"), self.time
         for _ in range(_MOST_RETRIES + 1):
             t = self.control.next_time(self.time, target)
@@ -131,6 +135,7 @@ class Stepper:
             "times": self.memory.times,
             "steps": self.steps,
             "control": asdict(self.control),
+            "ladder": list(self._newton.linear.climbed_at),
             "inflow": [(part * self._conserved_units).tolist() for part in self._ledger.states],
         }
 

@@ -12,7 +12,8 @@ _NEWTON_SHARE = 0.6
 # As fractions of the size of u: a spread that is none, a Newton update that is round-off, and a local error
 # that may be round-off.
 _UNIFORM, _ROUND_OFF, _NOISE = 1e-14, 1e-13, 1e-11
-# A spread is also none if it is within reach of a stiff problem's round-off, and has all but lost the start's.
+# A spread is also none if it is within reach of a stiff problem's round-off, and has all but lost the
+# start's.
 _FADED, _FADED_FROM_START = 1e-10, 1e-7
 # No state counts as smaller than this. Far below it squares underflow, and every norm is zero or noise.
 _LEAST_SIZE = 1e-100

@@ -1,0 +1,174 @@
+"""A preconditioner for the mixed form whose iteration count depends neither on the step nor on the mesh.
+
+With H the Hessian of the energy, the Jacobian's rows can be scaled to [[H, −m], [−m, −Δt k]]. It is
+factorised in blocks, with two positive matrices for H and for the Schur complement:
+
+    H + δ m              is local, and gets an incomplete factorisation
+    Δt k + m / d         is a screened Poisson problem, and gets a cycle of algebraic multigrid
+
+With s the greatest −f″ and τ = Δt M s² / κ, δ = s (τ^(−2/3) + 1/τ) is about the stiffness that the step gives
+to an interface's own modes, and d is each cell's f″, at least 2s, plus 2s / √τ.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from petsc4py import PETSc
+
+from parc1vem.arrays import Array
+from parc1vem.element import VERTEX_UNKNOWNS
+from parc1vem.parallel.assembly import Placement
+from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.parallel.linearisation import Linearisation
+from parc1vem.parallel.space import Cells
+from parc1vem.scheme.batch import times
+from parc1vem.scheme.couplings import Coupling, Multiple, by_block, total
+from parc1vem.solver.options import default_options
+
+# Of the slowest modes, which move whole droplets, it gets about this share over √τ.
+_REACH = 2.4
+_LOCAL = {"pc_type": "asm", "pc_asm_overlap": 1, "sub_pc_type": "ilu", "sub_pc_factor_levels": 1}
+_LOCAL_ON_ONE_RANK = {"pc_type": "ilu", "pc_factor_levels": 1}
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": True,
+    "pc_gamg_coarse_eq_limit": 400,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+
+
+class Split:
+    """The context of a PETSc preconditioner of type "python".
+
+    The two inner preconditioners take PETSc's options with the prefixes `split_fields_` and
+    `split_potentials_`.
+
+    Attributes:
+        reach: about the least share of an error that the preconditioned residual shows.
+    """
+
+    def __init__(self, system: Discretisation) -> None:
+        self._system, pattern = system, system.space.pattern
+        self._potentials = system.scheme.potentials
+        self._hessian = pattern.matrix(system.n_fields)
+        self._poisson = pattern.matrix(len(self._potentials), PETSc.Mat.Type.AIJ)
+        pattern.set_constants(self._poisson)
+        self._local, self._multigrid = (PETSc.PC().create(system.comm) for _ in range(2))
+        self._options: dict[str, object] = {}
+        local = _LOCAL if system.comm.size > 1 else _LOCAL_ON_ONE_RANK
+        for pc, prefix, options in (
+            (self._local, "split_fields_", local),
+            (self._multigrid, "split_potentials_", _MULTIGRID),
+        ):
+            pc.setOptionsPrefix(prefix)
+            self._options |= {prefix + name: value for name, value in options.items()}
+        self._vectors = *self._hessian.createVecs(), *self._poisson.createVecs()
+        self._shift, self.reach = 0.0, 1.0
+
+    def rebuild(self, jacobian: Linearisation) -> None:
+        """Collective."""
+        first, self._shift = not self._shift, jacobian.shift
+        self._hessian.zeroEntries()
+        self._poisson.zeroEntries()
+        with np.errstate(all="ignore"):
+            for placement, hessian, poisson in self._blocks(jacobian):
+                for blocks, matrix in ((hessian, self._hessian), (poisson, self._poisson)):
+                    if blocks:
+                        placement.add_matrices(
+                            {at: total(parts) for at, parts in by_block(blocks).items()}, matrix
+                        )
+        with default_options(self._options):
+            for pc, matrix in ((self._local, self._hessian), (self._multigrid, self._poisson)):
+                matrix.assemble()
+                pc.setOperators(matrix)
+                if first:
+                    pc.setFromOptions()
+                pc.setUp()
+                # The solvers on subdomains and on levels read their options when they are first applied.
+                pc.apply(*(self._vectors[:2] if pc is self._local else self._vectors[2:]))
+
+    def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
+        system, potentials = self._system, self._potentials
+        rows, weights = system.unknowns(load.array_r), system.row_weights
+        variations = [
+            rows[:, potentials[i]] / -weights[potentials[i]] if i in potentials else rows[:, i] / weights[i]
+            for i in range(system.n_fields)
+        ]
+        z = self._solve(self._local, variations)
+        balances = [rows[:, i] / (weights[i] * self._shift) - self._times_mass(z[i]) for i in potentials]
+        mu = dict(zip(potentials, self._solve(self._multigrid, balances), strict=True))
+        pulls = [self._times_mass(mu[i]) if i in mu else np.zeros_like(z[i]) for i in range(system.n_fields)]
+        changes = [a + b for a, b in zip(z, self._solve(self._local, pulls), strict=True)]
+        result.array[:] = system.state([*changes, *mu.values()])
+
+    def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
+        """For `-ksp_view`."""
+        self._local.view(viewer)
+        self._multigrid.view(viewer)
+
+    def destroy(self, _: PETSc.PC) -> None:
+        """Free the PETSc objects."""
+        for used in (self._local, self._multigrid, self._hessian, self._poisson, *self._vectors):
+            used.destroy()
+
+    def _solve(self, pc: PETSc.PC, loads: list[Array]) -> list[Array]:
+        load, solution = self._vectors[:2] if pc is self._local else self._vectors[2:]
+        load.array[:] = np.stack(loads, axis=1).ravel()
+        pc.apply(load, solution)
+        found = solution.array_r.reshape(-1, len(loads), VERTEX_UNKNOWNS)
+        return [found[:, i].copy() for i in range(len(loads))]
+
+    def _times_mass(self, function: Array) -> Array:
+        return self._system.space.times_mass(function.ravel()).reshape(function.shape)
+
+    def _blocks(self, jacobian: Linearisation) -> Iterator[tuple[Placement, list[Coupling], list[Coupling]]]:
+        """Each batch's pieces of the two matrices."""
+        system, potentials, dt = self._system, self._potentials, 1 / jacobian.shift
+        cells, scales = system.space.batches, system.scheme.scales
+        fields = {potentials.get(i, i): i for i in range(system.n_fields)}
+        numbers = {mu: number for number, mu in enumerate(potentials.values())}
+        curvatures = {
+            i: [
+                _curvature(parts, batch, i, mu)
+                for batch, (_, parts) in zip(cells, jacobian.batches, strict=False)
+            ]
+            for i, mu in potentials.items()
+        }
+        concavities, taus = {}, {}
+        for i, found in curvatures.items():
+            least, greatest = system.space.extremes(np.concatenate([np.zeros(0), *found]))
+            # Without an interface any small s will do.
+            concavities[i] = max(
+                -least, 0.01 * min(abs(greatest), scales.stiffness[i]), 1e-9 * scales.stiffness[i]
+            )
+            taus[i] = dt * scales.mobility[i] * concavities[i] ** 2 / scales.kappa[i]
+        self.reach = min(1.0, _REACH / np.sqrt(max(taus.values())))
+        for number, (placement, parts) in enumerate(jacobian.batches):
+            hessian = [
+                part.moved(fields[part.row], part.column, -1.0 if part.row in numbers else 1.0)
+                for part in parts
+                if part.row in fields and part.column < system.n_fields
+            ]
+            poisson = [
+                part.moved(numbers[potentials[part.row]], numbers[part.column], dt)
+                for part in parts
+                if part.row in potentials and part.column in numbers
+            ]
+            for i, mu in potentials.items() if number < len(cells) else ():
+                s, tau, mass = concavities[i], taus[i], cells[number].element.mass
+                screening = 1 / (np.maximum(curvatures[i][number], 2 * s) + 2 * s / np.sqrt(tau))
+                hessian.append(Multiple.of(i, i, mass, s * (tau ** (-2 / 3) + 1 / tau)))
+                poisson.append(Multiple.of(numbers[mu], numbers[mu], mass, screening))
+            yield placement, hessian, poisson
+
+
+def _curvature(parts: list[Coupling], cells: Cells, field: int, potential: int) -> Array:
+    """Each cell's mean f″, as H(1, 1) / m(1, 1)."""
+    mass, (c, k) = cells.element.mass, cells.half_edges.shape
+    one = np.zeros((potential + 1, VERTEX_UNKNOWNS * k, c))
+    one[field, ::VERTEX_UNKNOWNS] = 1.0
+    own = [part for part in parts if (part.row, part.column) == (potential, field)]
+    found = times([*own, Multiple.of(field, field, mass)], one)
+    return -found[potential][::VERTEX_UNKNOWNS].sum(axis=0) / found[field][::VERTEX_UNKNOWNS].sum(axis=0)
