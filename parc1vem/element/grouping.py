@@ -1,7 +1,7 @@
 """Sorts the cells of a domain into batches that can be treated alike."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Group:
         vertex_sizes: h_ν over the size, (c or 1, k).
         walls: whether each edge is on a wall, (c or 1, k). It is false for cells that share an element.
         scales: the factors (c, k, 3) from the global unknowns to the element's, or None for ones.
+        free: which ends of the edges are free, (c, k, 2), or None if none is; see kinks.py.
     """
 
     cells: Array
@@ -45,14 +46,18 @@ class Group:
     vertex_sizes: Array
     walls: Array
     scales: Array | None
+    free: Array | None = None
 
 
-def group_cells(domain: Domain, *, sharing: str = "shape", functions: int = 1) -> Iterator[Group]:
+def group_cells(
+    domain: Domain, *, sharing: str = "shape", functions: int = 1, free: Array | None = None
+) -> Iterator[Group]:
     """The batches of the domain's cells, for states of so many `functions`.
 
     Args:
         sharing: what must agree, up to position and size, for cells to share an element: their "shape", also
             their "neighbourhood", which sets h_ν, or "nothing" may be shared.
+        free: whether the tail and the head of each half-edge is free, (n, 2).
     """
     for cells, half_edges in groups_by_size(domain.mesh):
         corners = domain.mesh.points[domain.mesh.connectivity[half_edges]]
@@ -66,7 +71,10 @@ def group_cells(domain: Domain, *, sharing: str = "shape", functions: int = 1) -
                 ratios = domain.vertex_sizes[domain.mesh.connectivity[half_edges]] / sizes[:, None]
                 description = np.column_stack([description, ratios])
             regions = domain.regions[cells]
-            classes = _similarity_classes(description, regions, _along_axes(domain, half_edges, corners))
+            eligible = _along_axes(domain, half_edges, corners)
+            if free is not None:
+                eligible &= ~free[half_edges].any(axis=(1, 2))
+            classes = _similarity_classes(description, regions, eligible)
         general = np.flatnonzero(classes < 0)
         classes[general] = -1 - 2 * domain.regions[cells[general]] - is_convex(corners[general])
         order = np.argsort(classes, kind="stable")
@@ -75,7 +83,9 @@ def group_cells(domain: Domain, *, sharing: str = "shape", functions: int = 1) -
             unknowns = VERTEX_UNKNOWNS * functions * half_edges.shape[1] * len(members)
             parts = -(-unknowns // (_SHARED_BATCH if shared else _GENERAL_BATCH))
             for part in np.array_split(members, min(parts, len(members))):
-                yield _group(domain, cells[part], half_edges[part], corners[part], sizes[part], shared)
+                group = _group(domain, cells[part], half_edges[part], corners[part], sizes[part], shared)
+                ends = None if free is None else free[group.half_edges]
+                yield group if ends is None or not ends.any() else replace(group, free=ends)
 
 
 def _group(

@@ -9,6 +9,7 @@ from parc1vem.element.fit import Fit
 from parc1vem.element.forms import quadratic_form
 from parc1vem.element.geometry import EDGE_POINTS, transposed
 from parc1vem.element.grouping import Group
+from parc1vem.element.kinks import with_free_ends
 from parc1vem.element.operators import CellMatrices, Operator, Scaled, chained
 from parc1vem.element.quadrature import gauss_rule, polygon_rule, positive_rule
 
@@ -57,15 +58,20 @@ class MixedElement(Element):
     def __init__(
         self, group: Group, *, axisymmetric: bool = False, pointwise: bool = False, transport: bool = False
     ) -> None:
-        fit, frames = Fit(group.vertices), group.frames
+        fit = Fit(group.vertices)
+        seen = None if group.free is None else with_free_ends(group.vertices, group.free)
+
+        def on_unknowns(operator: np.ndarray) -> np.ndarray:
+            return in_frames(operator if seen is None else operator @ seen, group.frames)
+
         placing = Placing.of(group, fit.centroids, fit.maps, axisymmetric=axisymmetric)
         offsets, weights = polygon_rule(placing.corners, 4)
         basis = placing.monomials(offsets, 3)
         gram = weighted = transposed(basis * weights[..., None]) @ basis
         if axisymmetric:
             weighted = transposed(basis * (weights * placing.density(offsets))[..., None]) @ basis
-        cubic, rest = in_frames(fit.cubic, frames), in_frames(fit.remainder, frames)
-        gradient = [in_frames(component, frames) for component in fit.gradient(gram)]
+        cubic, rest = on_unknowns(fit.cubic), on_unknowns(fit.remainder)
+        gradient = [on_unknowns(component) for component in fit.gradient(gram)]
         area = gram[:, :1, :1]
         remainder = transposed(rest) @ rest * (weighted[:, :1, :1] / area)
         mass = quadratic_form(cubic, weighted) + MASS_WEIGHT * area * remainder
@@ -82,9 +88,9 @@ class MixedElement(Element):
                 Scaled(CellMatrices(np.eye(rest.shape[1])[None])),
             )
         if transport:
-            self.transport = self._transport(fit, frames)
+            self.transport = self._transport(fit, on_unknowns(fit.traces))
 
-    def _transport(self, fit: Fit, frames: np.ndarray) -> Transport:
+    def _transport(self, fit: Fit, traces: np.ndarray) -> Transport:
         placing, mean, nodes = self.placing, self.centre.values.stack, gauss_rule(EDGE_POINTS)[0]
         deviation = self.projection.stack.copy()
         deviation[:, :1] -= mean
@@ -92,7 +98,6 @@ class MixedElement(Element):
         offsets = (placing.corners[:, :, None] + nodes[:, None] * along[:, :, None]).reshape(
             len(along), -1, 2
         )
-        traces = CellMatrices(in_frames(fit.traces, frames) - mean)
-        edges = Points(traces, np.ones((1, 1)), lambda: placing.positions(offsets))
+        edges = Points(CellMatrices(traces - mean), np.ones((1, 1)), lambda: placing.positions(offsets))
         normals = (fit.edge_normals * placing.density(offsets)[..., None]).T * placing.sizes
         return Transport(chained(self.basis, CellMatrices(deviation)), edges, tuple(normals))

@@ -3,15 +3,15 @@
 import numpy as np
 
 from parc1vem.arrays import Array, turned_right
-from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.element.element import Points, in_frames
 from parc1vem.element.geometry import hermite_cubics
+from parc1vem.element.kinks import edge_slopes
 from parc1vem.element.operators import CellMatrices
 from parc1vem.element.quadrature import gauss_rule
 
 
 class WallElement:
-    """The edges with these `ends` (c, 2, 2) and their `frames` (c, 2, 2, 2).
+    """The edges with these `ends` (c, 2, 2), which have `frames` (c, 2, 2, 2) and may be `free` (c, 2).
 
     Attributes:
         lengths, normals: (c,), and the outward unit normals' two components, (2, c).
@@ -20,16 +20,17 @@ class WallElement:
             polygon that stands for a curve would lose their whole gradient.
     """
 
-    def __init__(self, ends: Array, frames: Array, *, axisymmetric: bool) -> None:
+    def __init__(self, ends: Array, frames: Array, free: Array, *, axisymmetric: bool) -> None:
         edges = ends[:, 1] - ends[:, 0]
         self.lengths = np.hypot(*edges.T)
         self.normals = turned_right(edges).T / self.lengths
+        slopes = edge_slopes(edges, free)
 
         def points(count: int) -> Points:
             nodes, weights = gauss_rule(count)
             shapes = hermite_cubics(nodes).reshape(count, 2, 2)
-            traces = np.empty((len(ends), count, 2, VERTEX_UNKNOWNS))
-            traces[..., 0], traces[..., 1:] = shapes[..., 0], shapes[..., 1:] * edges[:, None, None]
+            traces = np.einsum("qe,cevd->cqvd", shapes[..., 1], slopes)
+            traces[..., 0] += shapes[..., 0]
             places = {name: ends[:, 0, i] + nodes[:, None] * edges[:, i] for i, name in enumerate("xy")}
             density = 2 * np.pi * places["x"] if axisymmetric else 1.0
             values = CellMatrices(in_frames(traces.reshape(len(ends), count, -1), frames))

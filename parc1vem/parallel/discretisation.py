@@ -186,8 +186,13 @@ class Discretisation:
             for region in np.unique(parts[own]).tolist():
                 edges = on_walls[own & (parts == region)]
                 ends = mesh.connectivity[np.column_stack([edges, next_half_edges(mesh)[edges]])]
+                free = (
+                    np.zeros(ends.shape, bool)
+                    if self.space.free_ends is None
+                    else self.space.free_ends[edges]
+                )
                 element = WallElement(
-                    mesh.points[ends], domain.frames[ends], axisymmetric=physics.axisymmetric
+                    mesh.points[ends], domain.frames[ends], free, axisymmetric=physics.axisymmetric
                 )
                 placement = Placement(layout, layout.local_nodes[ends], None, self.n_functions)
                 equation = self.scheme.on_wall(element, replace(wall, energy=wall.energy_on(region)))

@@ -15,6 +15,7 @@ from parc1vem.element.element import Element
 from parc1vem.element.grouping import group_cells
 from parc1vem.errors import SolverError
 from parc1vem.parallel.assembly import Assembler, Pattern, Placement
+from parc1vem.parallel.borders import free_ends
 from parc1vem.parallel.layout import Layout
 from parc1vem.scheme.scheme import Scheme
 
@@ -34,6 +35,7 @@ class Space:
     """A *function* is a NumPy array of the unknowns of this rank's owned nodes. Every method is collective.
 
     Attributes:
+        free_ends: where functions may bend, at the borders between materials.
         pattern: makes matrices.
         mass: the matrix of m. Unknowns that a wall holds at zero have only a diagonal entry.
         held, held_mass: the positions of those unknowns, and these entries.
@@ -52,7 +54,8 @@ class Space:
         self.assembler = Assembler(comm, layout)
         self._work, self._product = self.assembler.vector(), self.assembler.vector()
         domain, self.batches = layout.domain, list[Cells]()
-        for group in group_cells(domain, sharing=scheme.sharing, functions=len(scheme.names)):
+        self.free_ends = free = free_ends(comm, layout, scheme.physics)
+        for group in group_cells(domain, sharing=scheme.sharing, functions=len(scheme.names), free=free):
             nodes = layout.local_nodes[domain.mesh.connectivity[group.half_edges]]
             placement = Placement(layout, nodes, group.scales)
             self.batches.append(

@@ -8,6 +8,7 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.model import Function
+from parc1vem.model.coefficients import indefinite
 from parc1vem.model.physics import Material, Physics
 from parc1vem.parallel.collective import on_all
 from parc1vem.parallel.discretisation import Discretisation
@@ -85,6 +86,9 @@ def check_ranges(problem: Problem, fields: list[Array], ranges: Ranges) -> None:
                 if values.min() < -1e-9 * abs(values.max()):
                     place = _place(mobility, given, -values)
                     return f"{mobility.key} is negative, {values.min():.6g}, at {place}"
+            crossed = any(i != j for i, j in material.mobility)
+            if crossed and (found := indefinite(material.mobility, given, strictly=False)):
+                return found
         return None
 
     if found := next(filter(None, space.comm.allgather(on_all(space.comm, fault))), None):
@@ -92,7 +96,16 @@ def check_ranges(problem: Problem, fields: list[Array], ranges: Ranges) -> None:
 
 
 def check_state(system: Discretisation, state: Array) -> None:
-    """Collective. Refuse a state at t = 0 at which any coefficient is NaN or infinite."""
+    """Collective. Refuse a κ that is not positive, and a state at t = 0 at which a term is not finite."""
+
+    def check_kappa() -> None:
+        for batch in system.space.batches:
+            kappa = system.scheme.physics.materials[batch.region].kappa
+            varies = any(entry.variables for entry in kappa.values())
+            if varies and (found := indefinite(kappa, batch.element.inside.places, strictly=True)):
+                raise InputError(f"{found}.")
+
+    on_all(system.comm, check_kappa)
     if undefined := undefined_term(system, 0.0, state):
         raise InputError(f"{undefined}, which the initial state reaches.")
 
