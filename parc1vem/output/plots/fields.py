@@ -20,7 +20,6 @@ from parc1vem.output.plots import page
 from parc1vem.output.plots.domain import INCHES, Domain
 from parc1vem.output.plots.subjects import Moment, Subject
 from parc1vem.output.plots.wording import Wording
-from parc1vem.output.plots.wording import time_titles as time_titles
 from parc1vem.output.raster import Frame
 
 _PAGE_INCHES = 7.0
