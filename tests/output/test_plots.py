@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from parc1vem.cli.arguments import parse
+from parc1vem.cli.commands.plot import execute
 from parc1vem.errors import InputError
 from parc1vem.output.plots import domain, page, plot_mesh, plot_run, run
 from parc1vem.output.plots.curves import history_figures, mass_drift
@@ -132,6 +134,24 @@ def test_labels_units_and_contours(grid, tmp_path, saved):
     np.testing.assert_allclose(picture.pixels[0, [0, -1], 0] / 255, [0.1, 0.5], atol=0.01)
     np.testing.assert_allclose(picture.lines[-1][:, 0], 250)
     assert (energy.get_ylabel(), energy.lines[0].get_xydata().tolist()) == ("free energy (J)", [[2, 3]])
+
+
+def test_the_command_passes_its_options_on(grid, tmp_path, saved):
+    def plot(*options):
+        execute(parse(["plot", *runs, *options], quiet=True))
+
+    runs = [str(write(tmp_path / name, grid(1), {1: {"u": (0, 1), "mu": (0, 2)}})) for name in "ab"]
+    plot("--field", "mu", "--contours", "1", "--label", "x=a=b", "--unit", "time=h:2", "--names", "A", "B")
+    panel = saved["snapshots_mu"]
+    assert (panel.title, panel.axes.get_xlabel()) == ("A\n$t = 0.5$ h", "a=b")
+    np.testing.assert_allclose(panel.lines[-1][:, 0], 0.5)
+    for options, message in (
+        (["--unit", "ms"], "NAME=TEXT"),
+        (["--vtu"], "one run"),
+        (["--count", "7"], "6 times"),
+    ):
+        with pytest.raises(InputError, match=message):
+            plot(*options)
 
 
 def test_even_times_are_even_in_time(grid, tmp_path, saved):
