@@ -113,7 +113,7 @@ def test_a_smooth_start_follows_the_finite_volume_energies(mixture, kind, tmp_pa
     _, energies = run(mixture, kind, SMOOTH_SIDE, {"u": mixture.smooth_start}, SMOOTH_TIMES, tmp_path)
     errors = energies / reference_energies(mixture) - 1
     figures(errors=errors)
-    assert np.abs(errors).max() < 0.02
+    assert np.abs(errors).max() < 0.006
 
 
 @every_kind
