@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 MESH = {"n": 8}
-TIGHT = {"time": {"end": 0.02, "step": 0.005}, "solver": {"tolerance": 1e-10}}
+TIGHT = {"time": {"end": 0.02, "step": 0.005, "integrator": "bdf2"}, "solver": {"tolerance": 1e-10}}
 A, B = "0.4 * cos(pi * x) * cos(pi * y) + 0.1", "0.5 * cos(2 * pi * y) + 0.2 * x"
 
 
@@ -66,8 +66,8 @@ def test_uncoupled_fields_with_walls_regions_flow_and_sources_are_their_own_runs
     }
     wall_energies = {"eta": "0.02 * eta**2", "a": "-0.03 * a", "b": "0.01 * b**3"}
     walls = {
-        "left": {"flux": {"a": "0.3 * y", "b": "-mu_b"}, "value": {"eta": 0.4}},
-        "right": {"potential": {"b": 0.1}, "value": {"a": "-0.2"}},
+        "left": {"flux": {"a": "0.3 * y", "b": "-mu_b"}, "value": {"eta": f"{B} + 5 * t"}},
+        "right": {"potential": {"b": 0.1}, "value": {"a": A}},
     }
     region = {"mobility": {"eta": 2, "b": 0.1}, "kappa": {"a": 0.02}, "source": {"b": "t"}}
 

@@ -56,7 +56,7 @@ def shrinking(solve, mesh, end, mobility=2.0):
                 "initial": "tanh((0.4 - hypot(x, y)) / (sqrt(2) * gamma))",
             }
         },
-        time={"end": end},
+        time={"end": end, "tolerance": 1e-4},
         output={"times": [end / 4]},
     )
     assert np.all(np.diff(result.history["energy"]) < 0)
