@@ -193,20 +193,30 @@ class Pattern:
 
     def matrix(self, functions: int = 1, kind: str = PETSc.Mat.Type.BAIJ) -> PETSc.Mat:
         """A new matrix of zeros, preallocated exactly, with a dense block for each pair of coupled nodes."""
+        matrix = self.empty_matrix(functions)
+        self.allocate(matrix)
+        if kind == PETSc.Mat.Type.BAIJ:
+            return matrix
+        converted = matrix.convert(PETSc.Mat.Type.AIJ, PETSc.Mat())
+        matrix.destroy()
+        converted = converted if kind == PETSc.Mat.Type.AIJ else converted.convert(kind)
+        self._set_constants(converted)
+        return converted
+
+    def empty_matrix(self, functions: int) -> PETSc.Mat:
+        """A block matrix that takes no memory until it is given to `allocate`."""
         block = VERTEX_UNKNOWNS * functions
         sizes = tuple(map(int, block * self._sizes))
         matrix = PETSc.Mat().create(self._comm)
         matrix.setSizes((sizes, sizes), bsize=block)
         matrix.setType(PETSc.Mat.Type.BAIJ)
-        matrix.setPreallocationCSR(self._csr)
-        if kind == PETSc.Mat.Type.BAIJ:
-            return matrix
-        matrix.assemble()
-        converted = matrix.convert(PETSc.Mat.Type.AIJ, PETSc.Mat())
-        matrix.destroy()
-        return converted if kind == PETSc.Mat.Type.AIJ else converted.convert(kind)
+        return matrix
 
-    def set_constants(self, matrix: PETSc.Mat) -> None:
+    def allocate(self, matrix: PETSc.Mat) -> None:
+        """Fill it with zeros."""
+        matrix.setPreallocationCSR(self._csr)
+
+    def _set_constants(self, matrix: PETSc.Mat) -> None:
         """Tell multigrid that the smoothest vectors are the constant functions."""
         constants = [matrix.createVecRight() for _ in range(matrix.getBlockSize() // VERTEX_UNKNOWNS)]
         for number, vector in enumerate(constants):

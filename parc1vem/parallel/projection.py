@@ -41,7 +41,7 @@ def integrate(space: Space, function: Field, *, follow_jumps: bool = True) -> In
     least, greatest = space.extremes(np.array([[own.least.min(), own.greatest.max()] for own in found]))
     jump = _ROUGH * (greatest - least) + 1e-9 * max(-least, greatest)
     rough = [(own.misfit > jump) & follow_jumps for own in found]
-    finest = _FINEST * math.sqrt(space.total(sum(np.sum(_areas(batch)) for batch in space.batches))[0])
+    finest = _FINEST * math.sqrt(space.plane_area)
 
     def refine() -> None:
         for batch, own, cells in zip(space.batches, found, map(np.flatnonzero, rough), strict=True):
@@ -87,7 +87,7 @@ def _bounded(space: Space, integrals: Integrals, masses: Array) -> Array:
     layout, low, high = space.layout, integrals.least, integrals.greatest
     sums, weights = np.zeros((2, len(layout.natural_numbers), VERTEX_UNKNOWNS))
     for batch, own, rough in zip(space.batches, integrals.moments, integrals.rough, strict=True):
-        areas, nodes = _areas(batch)[:, None, None], batch.placement.nodes
+        areas, nodes = batch.areas[:, None, None], batch.placement.nodes
         np.add.at(sums, nodes, areas * _at_vertices(batch, own.integrals, rough))
         np.add.at(weights, nodes, areas)
     rows = (space.assembler.sum_local(sums) / space.assembler.sum_local(weights)).reshape(-1, VERTEX_UNKNOWNS)
@@ -121,7 +121,3 @@ def _at_vertices(batch: Cells, integrals: Array, rough: Array) -> Array:
     slopes = (monomial_gradients(local[..., 0], local[..., 1], degree) @ coefficients[:, None])[..., 0]
     slopes = slopes @ transposed(placing.maps) / placing.sizes[:, None, None]
     return np.concatenate([placing.monomials(placing.corners, degree) @ coefficients, slopes], axis=2)
-
-
-def _areas(batch: Cells) -> Array:
-    return np.broadcast_to(batch.element.areas, batch.numbers.shape)

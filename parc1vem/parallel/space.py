@@ -30,6 +30,11 @@ class Cells:
     element: Element
     placement: Placement
 
+    @property
+    def areas(self) -> Array:
+        """(c,)."""
+        return np.broadcast_to(self.element.areas, self.numbers.shape)
+
 
 class Space:
     """A *function* is a NumPy array of the unknowns of this rank's owned nodes. Every method is collective.
@@ -42,6 +47,7 @@ class Space:
         mass_weights: the integral of each owned basis function.
         pieces: the connected piece of the domain that each local node is in.
         piece_areas, area: with the weight 2πx if the problem is axisymmetric.
+        plane_area: without that weight.
         n_vertices: those of the whole mesh, periodic images not counted.
         counts: the work done so far, to which the solver adds its own.
     """
@@ -77,6 +83,7 @@ class Space:
         self.pieces[layout.local_nodes] = domain.pieces
         self.piece_areas = self.by_piece(self.values(self.mass_weights))
         self.area = float(self.piece_areas.sum())
+        self.plane_area = float(self.total(sum(batch.areas.sum() for batch in self.batches))[0])
 
     @staticmethod
     def values(u: Array) -> Array:

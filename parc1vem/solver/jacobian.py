@@ -34,9 +34,19 @@ class Jacobian:
         self, system: Discretisation, timers: Timers, *, exact: bool, always_assembled: bool
     ) -> None:
         self._system, self._timers, self._exact, self._is_assembled = system, timers, exact, False
-        self.operator = self.matrix = _new_matrix(system)
+        pattern, kind = system.space.pattern, matrix_type()
+        # With several fields the matrix is large, and may never be needed.
+        self._is_allocated = always_assembled or system.n_fields == 1 or kind != PETSc.Mat.Type.BAIJ
+        self.matrix = (
+            pattern.matrix(system.n_functions, kind)
+            if self._is_allocated
+            else pattern.empty_matrix(system.n_functions)
+        )
+        self.operator = self.matrix
         if not always_assembled:
-            self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), system.comm)
+            self.operator = PETSc.Mat().createPython(
+                (system.assembler.sizes,) * 2, _Product(self), system.comm
+            )
             self.operator.setUp()
 
     def update(self, t: float, u: PETSc.Vec, shift: float) -> None:
@@ -49,6 +59,9 @@ class Jacobian:
 
     def assemble(self) -> None:
         """Bring the matrix up to date too."""
+        if not self._is_allocated:
+            self._system.space.pattern.allocate(self.matrix)
+            self._is_allocated = True
         if not self._is_assembled:
             with self._timers("jacobian"):
                 self.linearisation.assemble(self.matrix)
@@ -81,11 +94,3 @@ class _Product:
 
     def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
         self._jacobian.linearisation.multiply(v, result)
-
-
-def _new_matrix(system: Discretisation) -> PETSc.Mat:
-    kind = matrix_type()
-    matrix = system.space.pattern.matrix(system.n_functions, kind)
-    if kind != PETSc.Mat.Type.BAIJ:
-        system.space.pattern.set_constants(matrix)
-    return matrix

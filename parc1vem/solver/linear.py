@@ -17,10 +17,9 @@ from parc1vem.arrays import noise
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.options import default_options, reason_name, user_set
-from parc1vem.solver.preconditioners import SPLIT, Preconditioner, ladder
+from parc1vem.solver.preconditioners import Preconditioner, ladder
 from parc1vem.solver.reuse import Reuse
 from parc1vem.solver.schwarz import SCHWARZ_OPTIONS, LeanSchwarz
-from parc1vem.solver.split import Split
 
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
@@ -52,9 +51,7 @@ class LinearSolver:
         climbed_at: Sequence[float],
     ) -> None:
         self._ksp, self._system, self._jacobian = ksp, system, jacobian
-        unknowns = system.assembler.sizes[1]
-        nonzeros = system.space.pattern.n_pairs * (unknowns / system.space.n_vertices) ** 2
-        self._ladder = ladder(choice, system.comm.size, unknowns, nonzeros, bool(system.scheme.potentials))
+        self._ladder = ladder(choice, system)
         self.user_chosen = user_set("pc_type")
         only_once = PETSc.Options().getString("ksp_type", "") == "preonly"
         if self.user_chosen:
@@ -134,20 +131,20 @@ class LinearSolver:
         self._built_for = self._shift
         pc.setReusePreconditioner(False)
         operator, matrix = ksp.getOperators()
-        if current.name != SPLIT:
+        if not current.context:
             self._jacobian.assemble()
         ksp.setOperators(operator, matrix)
         with default_options({} if self._configured else current.options):
             if not self._configured:
                 pc.setType(PETSc.PC.Type.NONE)
                 pc.setFromOptions()
-                if current.name == SPLIT:
+                if current.context:
                     pc.setType(PETSc.PC.Type.PYTHON)
-                    pc.setPythonContext(Split(self._system))
+                    pc.setPythonContext(current.context(self._system))
                 elif self._lean and pc.getType() == PETSc.PC.Type.ASM:
                     pc.setType(PETSc.PC.Type.PYTHON)
                     pc.setPythonContext(LeanSchwarz(matrix, PETSc.Options().getInt("pc_asm_overlap")))
-            if current.name == SPLIT:
+            if current.context:
                 pc.getPythonContext().rebuild(self._jacobian.linearisation)
             ksp.setUp()
         self._configured = True
@@ -156,7 +153,7 @@ class LinearSolver:
             ksp.setTolerances(max_it=int(min(_MOST_ITERATIONS, 4 * current.patience + 10)))
         self._reach = _UNPROBED_REACH
         sound = self.user_chosen or self._probe(operator)
-        if current.name == SPLIT:
+        if current.context:
             self._reach = min(self._reach, pc.getPythonContext().reach)
         return sound
 

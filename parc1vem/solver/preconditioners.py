@@ -1,24 +1,29 @@
-"""The preconditioners to choose from, as PETSc options, and which of them suit a problem."""
+"""The preconditioners to choose from, and which of them suit a problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
 from parc1vem.errors import InputError
+from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.solver.inner import on_subdomains
+from parc1vem.solver.separate import Separate
+from parc1vem.solver.split import Split
 
 # PETSc's own LU solves several times faster than MUMPS, but factors ever more slowly as matrices grow.
 _NATIVE_LU_NONZEROS = 1_000_000
 # Up to this many entries, long steps are quicker with a heavy factorisation than with multigrid.
 _DIRECT_NONZEROS = 3_000_000
-# The split preconditioner takes 5 to 20 iterations where it suits the problem.
-SPLIT, _SPLIT_SETUP, _SPLIT_PATIENCE = "multigrid", 12, 45
+# A mesh is graded if a vertex has more area than this many squares of the typical cell's diameter. Its fine
+# cells are then in thin bands, for which a complete factorisation is cheap.
+_GRADED = 1.5
 
 
 @dataclass(frozen=True)
 class Preconditioner:
-    """A named set of PETSc options.
+    """A named set of PETSc options, or the maker of a `context` for a preconditioner of our own.
 
     Attributes:
         setup_cost: roughly what a rebuild costs, in iterations.
@@ -31,6 +36,7 @@ class Preconditioner:
     setup_cost: float
     patience: float = math.inf
     incomplete: bool = False
+    context: Callable[[Discretisation], Separate | Split] | None = None
 
 
 def direct_solvers() -> list[str]:
@@ -38,47 +44,57 @@ def direct_solvers() -> list[str]:
     return ["mumps"] if PETSc.Sys.hasExternalPackage("mumps") else []
 
 
-def ladder(
-    choice: str, ranks: int, unknowns: int, nonzeros: float, splits: bool = False
-) -> list[Preconditioner]:
-    """The preconditioners for `solver.linear = choice`, from that for small steps to that for large ones.
-
-    Args:
-        splits: whether the state has potentials, so that the split preconditioner applies.
-    """
+def ladder(choice: str, system: Discretisation) -> list[Preconditioner]:
+    """The preconditioners for `solver.linear = choice`, from that for small steps to that for large ones."""
+    space, ranks, unknowns = system.space, system.comm.size, system.assembler.sizes[1]
+    nonzeros = space.pattern.n_pairs * (unknowns / space.n_vertices) ** 2
+    graded = space.plane_area / space.n_vertices > _GRADED * system.scheme.scales.cell_size**2
 
     def ilu(levels: int, overlap: int, setup_cost: float, patience: float) -> Preconditioner:
-        options = _on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
+        options = on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
         return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
 
-    incomplete = [ilu(1, 2, 14, 5), ilu(4, 2, 18, 8), ilu(12, 6, 25, 20 + unknowns**0.5 / 30)]
-    native_cost = 0.6 * (unknowns / ranks) ** 0.5
-    schwarz = Preconditioner("schwarz", _on_subdomains(ranks, 4, {"pc_type": "lu"}), native_cost)
-    packages, direct = direct_solvers(), None
-    if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or not packages):
-        direct = Preconditioner("lu", {"pc_type": "lu"}, native_cost)
-    elif packages:
-        # Control 14 leaves room for pivoting.
-        options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
-        direct = Preconditioner("mumps", options, max(8, 0.05 * unknowns**0.5))
-    split = Preconditioner(SPLIT, {}, _SPLIT_SETUP, _SPLIT_PATIENCE)
-    if choice == "multigrid":
-        if not splits:
-            raise InputError('solver.linear = "multigrid" is for conserved fields in method.form = "mixed".')
-        return [replace(split, patience=math.inf)]
-    if choice == "auto" and splits and (direct is None or nonzeros > _DIRECT_NONZEROS):
-        return [*incomplete[:2], split, direct or schwarz]
-    if choice != "direct":
-        return {"auto": [*incomplete, direct or schwarz], "ilu": incomplete, "schwarz": [schwarz]}[choice]
-    if direct is None:
+    light = [Preconditioner("separate", {}, 6, 16, incomplete=True, context=Separate)] * (system.n_fields > 1)
+    light += [ilu(1, 2, 14, 5), ilu(4, 2, 18, 8)]
+    heavy = ilu(12, 6, 25, 20 + unknowns**0.5 / 30)
+    split = Preconditioner("multigrid", {}, 12, 45, context=Split)
+    schwarz, direct = _complete(ranks, unknowns, nonzeros, graded)
+    if choice == "direct" and direct is None:
         raise InputError(
             'solver.linear = "direct" needs MUMPS on more than one rank, and this PETSc lacks it. Use "auto".'
         )
-    return [direct]
+    if choice == "multigrid" and not system.scheme.potentials:
+        raise InputError('solver.linear = "multigrid" is for conserved fields in method.form = "mixed".')
+    if direct and graded:
+        middle = []
+    elif system.scheme.potentials and (direct is None or nonzeros > _DIRECT_NONZEROS):
+        middle = [split]
+    else:
+        middle = [heavy]
+    return {
+        "auto": [*light, *middle, direct or schwarz],
+        "ilu": [*light, heavy],
+        "multigrid": [replace(split, patience=math.inf)],
+        "schwarz": [schwarz],
+        "direct": [direct or schwarz],
+    }[choice]
 
 
-def _on_subdomains(ranks: int, overlap: int, options: dict[str, object]) -> dict[str, object]:
-    """Restricted additive Schwarz with the given solver on each rank."""
-    if ranks == 1:
-        return options
-    return {"pc_type": "asm", "pc_asm_overlap": overlap} | {f"sub_{key}": options[key] for key in options}
+def _complete(
+    ranks: int, unknowns: int, nonzeros: float, graded: bool
+) -> tuple[Preconditioner, Preconditioner | None]:
+    """Schwarz with LU on each rank, and LU of the whole matrix if this PETSc has it."""
+    lu: dict[str, object] = {"pc_type": "lu"}
+    if PETSc.Sys.hasExternalPackage("suitesparse"):
+        lu["pc_factor_mat_ordering_type"] = "amd"
+    elif graded:  # on which PETSc's own nested dissection is ten times slower
+        lu["pc_factor_mat_ordering_type"] = "qmd"
+    native_cost = (0.2 if graded else 0.6) * (unknowns / ranks) ** 0.5
+    schwarz, packages = Preconditioner("schwarz", on_subdomains(ranks, 4, lu), native_cost), direct_solvers()
+    if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or not packages):
+        return schwarz, Preconditioner("lu", lu, native_cost)
+    if not packages:
+        return schwarz, None
+    # Control 14 leaves room for pivoting.
+    options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
+    return schwarz, Preconditioner("mumps", options, 10 if graded else max(8, 0.05 * unknowns**0.5))

@@ -22,13 +22,11 @@ from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.linearisation import Linearisation
 from parc1vem.parallel.space import Cells
 from parc1vem.scheme.batch import times
-from parc1vem.scheme.couplings import Coupling, Multiple, by_block, total
-from parc1vem.solver.options import default_options
+from parc1vem.scheme.couplings import Coupling, Multiple
+from parc1vem.solver.inner import Inner, light_factorisation
 
 # Of the slowest modes, which move whole droplets, it gets about this share over √τ.
 _REACH = 2.4
-_LOCAL = {"pc_type": "asm", "pc_asm_overlap": 1, "sub_pc_type": "ilu", "sub_pc_factor_levels": 1}
-_LOCAL_ON_ONE_RANK = {"pc_type": "ilu", "pc_factor_levels": 1}
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_reuse_interpolation": True,
@@ -52,42 +50,20 @@ class Split:
     def __init__(self, system: Discretisation) -> None:
         self._system, pattern = system, system.space.pattern
         self._potentials = system.scheme.potentials
-        self._hessian = pattern.matrix(system.n_fields)
-        self._poisson = pattern.matrix(len(self._potentials), PETSc.Mat.Type.AIJ)
-        pattern.set_constants(self._poisson)
-        self._local, self._multigrid = (PETSc.PC().create(system.comm) for _ in range(2))
-        self._options: dict[str, object] = {}
-        local = _LOCAL if system.comm.size > 1 else _LOCAL_ON_ONE_RANK
-        for pc, prefix, options in (
-            (self._local, "split_fields_", local),
-            (self._multigrid, "split_potentials_", _MULTIGRID),
-        ):
-            pc.setOptionsPrefix(prefix)
-            self._options |= {prefix + name: value for name, value in options.items()}
-        self._vectors = *self._hessian.createVecs(), *self._poisson.createVecs()
+        self._local = Inner(
+            pattern.matrix(system.n_fields), "split_fields_", light_factorisation(system.comm.size, 1)
+        )
+        poisson = pattern.matrix(len(self._potentials), PETSc.Mat.Type.AIJ)
+        self._multigrid = Inner(poisson, "split_potentials_", _MULTIGRID)
         self._shift, self.reach = 0.0, 1.0
 
     def rebuild(self, jacobian: Linearisation) -> None:
         """Collective."""
-        first, self._shift = not self._shift, jacobian.shift
-        self._hessian.zeroEntries()
-        self._poisson.zeroEntries()
+        self._shift = jacobian.shift
         with np.errstate(all="ignore"):
-            for placement, hessian, poisson in self._blocks(jacobian):
-                for blocks, matrix in ((hessian, self._hessian), (poisson, self._poisson)):
-                    if blocks:
-                        placement.add_matrices(
-                            {at: total(parts) for at, parts in by_block(blocks).items()}, matrix
-                        )
-        with default_options(self._options):
-            for pc, matrix in ((self._local, self._hessian), (self._multigrid, self._poisson)):
-                matrix.assemble()
-                pc.setOperators(matrix)
-                if first:
-                    pc.setFromOptions()
-                pc.setUp()
-                # The solvers on subdomains and on levels read their options when they are first applied.
-                pc.apply(*(self._vectors[:2] if pc is self._local else self._vectors[2:]))
+            blocks = list(self._blocks(jacobian))
+        self._local.rebuild([(placement, hessian) for placement, hessian, _ in blocks])
+        self._multigrid.rebuild([(placement, poisson) for placement, _, poisson in blocks])
 
     def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
         system, potentials = self._system, self._potentials
@@ -96,11 +72,11 @@ class Split:
             rows[:, potentials[i]] / -weights[potentials[i]] if i in potentials else rows[:, i] / weights[i]
             for i in range(system.n_fields)
         ]
-        z = self._solve(self._local, variations)
+        z = self._local.solve(variations)
         balances = [rows[:, i] / (weights[i] * self._shift) - self._times_mass(z[i]) for i in potentials]
-        mu = dict(zip(potentials, self._solve(self._multigrid, balances), strict=True))
+        mu = dict(zip(potentials, self._multigrid.solve(balances), strict=True))
         pulls = [self._times_mass(mu[i]) if i in mu else np.zeros_like(z[i]) for i in range(system.n_fields)]
-        changes = [a + b for a, b in zip(z, self._solve(self._local, pulls), strict=True)]
+        changes = [a + b for a, b in zip(z, self._local.solve(pulls), strict=True)]
         result.array[:] = system.state([*changes, *mu.values()])
 
     def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
@@ -110,15 +86,8 @@ class Split:
 
     def destroy(self, _: PETSc.PC) -> None:
         """Free the PETSc objects."""
-        for used in (self._local, self._multigrid, self._hessian, self._poisson, *self._vectors):
-            used.destroy()
-
-    def _solve(self, pc: PETSc.PC, loads: list[Array]) -> list[Array]:
-        load, solution = self._vectors[:2] if pc is self._local else self._vectors[2:]
-        load.array[:] = np.stack(loads, axis=1).ravel()
-        pc.apply(load, solution)
-        found = solution.array_r.reshape(-1, len(loads), VERTEX_UNKNOWNS)
-        return [found[:, i].copy() for i in range(len(loads))]
+        self._local.destroy()
+        self._multigrid.destroy()
 
     def _times_mass(self, function: Array) -> Array:
         return self._system.space.times_mass(function.ravel()).reshape(function.shape)

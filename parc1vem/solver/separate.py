@@ -1,0 +1,59 @@
+"""A preconditioner for several fields that leaves out the couplings between them.
+
+The work of one factorisation for all the fields goes with the cube of their number, and it stores the
+couplings that are zero too. While steps are short, the others hardly matter.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+
+from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.parallel.linearisation import Linearisation
+from parc1vem.scheme.couplings import Coupling
+from parc1vem.solver.inner import Inner, light_factorisation
+
+
+class Separate:
+    """The context of a PETSc preconditioner of type "python": ILU(1) for each field with its potential.
+
+    The factorisations take PETSc's options with the prefix `field_`.
+    """
+
+    reach = 1.0
+
+    def __init__(self, system: Discretisation) -> None:
+        self._system, potentials = system, system.scheme.potentials
+        self._groups = [[i, potentials[i]] if i in potentials else [i] for i in range(system.n_fields)]
+        options = light_factorisation(system.comm.size, 2)
+        self._inner = [
+            Inner(system.space.pattern.matrix(len(group)), "field_", options) for group in self._groups
+        ]
+
+    def rebuild(self, jacobian: Linearisation) -> None:
+        """Collective."""
+        factors = np.outer(self._system.row_weights, self._system.units)
+
+        def within(group: list[int], parts: list[Coupling]) -> list[Coupling]:
+            own = (part for part in parts if part.row in group and part.column in group)
+            return [p.moved(group.index(p.row), group.index(p.column), factors[p.row, p.column]) for p in own]
+
+        for group, inner in zip(self._groups, self._inner, strict=True):
+            inner.rebuild([(placement, within(group, parts)) for placement, parts in jacobian.batches])
+
+    def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
+        loads, solutions = self._system.unknowns(load.array_r), self._system.unknowns(result.array)
+        for group, inner in zip(self._groups, self._inner, strict=True):
+            for number, solution in zip(
+                group, inner.solve([loads[:, number] for number in group]), strict=True
+            ):
+                solutions[:, number] = solution
+
+    def view(self, _: PETSc.PC, viewer: PETSc.Viewer) -> None:
+        """For `-ksp_view`."""
+        for inner in self._inner:
+            inner.view(viewer)
+
+    def destroy(self, _: PETSc.PC) -> None:
+        """Free the PETSc objects."""
+        for inner in self._inner:
+            inner.destroy()
