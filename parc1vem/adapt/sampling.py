@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from parc1vem.adapt.forest import Forest
-from parc1vem.adapt.hierarchy import Hierarchy, LeafMesh
+from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.adapt.indicator import Seen, survey
 from parc1vem.adapt.policy import Wishes
 from parc1vem.adapt.splitting import is_too_large, splits_for
@@ -25,16 +25,17 @@ _SEARCH_SPACING, _SURPRISE = 1 / 512, 0.1
 
 
 def resolve(
-    hierarchy: Hierarchy,
+    forest: Forest,
+    mesh_of: Callable[[Forest], LeafMesh],
     physics: Physics,
     fields_on: Callable[[Mesh], Sequence[Field]],
     h: float | None,
     least_level: int,
 ) -> tuple[Forest, Seen]:
-    """Collective. A mesh for the fields that `fields_on` gives on a rank's cells, and what they showed."""
-    forest, searched = hierarchy.uniform(least_level), False
-    for _ in range(2 * hierarchy.trees.depth):
-        leaves = hierarchy.mesh_of(forest)
+    """Collective. The `forest` refined for the fields that `fields_on` gives on a rank's cells, and their extremes."""
+    searched = False
+    for _ in range(2 * forest.trees.depth):
+        leaves = mesh_of(forest)
         fields = fields_on(leaves.cells.mesh)
         rows = _vertex_rows(leaves, fields)
         found = survey(leaves, physics, Seen.nothing(physics), 0.0, rows)

@@ -147,6 +147,7 @@ class AdaptiveMarch(March):
 
     def _move(self, forest: Forest, moment: _Moment) -> None:
         """Go on from the `moment` on the forest's mesh, with the same mass on each piece."""
+        self._refiner.check_size(forest)
         old, system, case = self.problem, self.stepper.system, self._case
         functions = [function for state in moment.states for function in system.functions(state)]
         count, conserved = system.n_functions, system.scheme.conserved

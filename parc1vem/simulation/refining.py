@@ -23,6 +23,7 @@ from parc1vem.scheme.choice import make_scheme
 from parc1vem.simulation.flow import Flow
 from parc1vem.simulation.geometry import prepare_mesh
 from parc1vem.simulation.initial import Start, Starts
+from parc1vem.simulation.memory import check_adapted
 from parc1vem.simulation.problem import Problem
 
 # The median cell size is found to this fraction of an octave, among so many octaves.
@@ -40,15 +41,26 @@ class Refiner:
         self.comm, self.case, self._flow = comm, case, flow
         self._outline, domain, boundary = from_root(comm, lambda: mesh and prepare_mesh(mesh, case))
         self.hierarchy = Hierarchy(comm, domain, boundary, case.physics)
+        self._scheme = make_scheme(case, case.physics, self._outline.form)
         self.counts: Counter[str] = Counter()
         if case.mesh.refine > (depth := self.hierarchy.trees.depth):
             raise InputError(f"mesh.refine can be at most {depth} on this mesh.")
 
+    def mesh_of(self, forest: Forest) -> LeafMesh:
+        """As `Hierarchy.mesh_of`, unless a run on so many cells cannot fit in memory."""
+        self.check_size(forest)
+        return self.hierarchy.mesh_of(forest)
+
+    def check_size(self, forest: Forest) -> None:
+        """Raise `InputError` if an adaptive run on the forest cannot fit in memory."""
+        if self.case.adapt.enabled:
+            vertices = forest.n_cells / (2 if forest.trees.patches.is_triangle.any() else 1)
+            check_adapted(self.comm, vertices, len(self._scheme.names))
+
     def problem_on(self, forest: Forest) -> Problem:
         """With the forest's leaves as its cells."""
-        leaves, case, coarse = self.hierarchy.mesh_of(forest), self.case, self._outline
-        hold_walls = make_scheme(case, case.physics, coarse.form).holds_walls
-        layout = number_nodes(self.hierarchy, leaves, hold_walls=hold_walls)
+        leaves, case, coarse = self.mesh_of(forest), self.case, self._outline
+        layout = number_nodes(self.hierarchy, leaves, hold_walls=self._scheme.holds_walls)
         outline = replace(coarse, cell_size=self._median_size(layout), facts=self._facts(leaves))
         return Problem.on(self.comm, case, outline, layout, self._flow, self.counts, leaves)
 
@@ -59,7 +71,7 @@ class Refiner:
             problem = self.problem_on(self.hierarchy.uniform(case.mesh.refine))
             return problem, starts.on(problem, is_refined=True), None
         forest, sampled = resolve(
-            self.hierarchy, case.physics, starts.fields_on, case.adapt.h, case.mesh.refine
+            self.hierarchy.uniform(case.mesh.refine), self.mesh_of, case.physics, starts.fields_on, case.adapt.h, case.mesh.refine
         )
         # The projection, or the noise, may need more than the samples did.
         while True:
