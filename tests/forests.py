@@ -5,6 +5,7 @@ import numpy as np
 from parc1vem import generate_mesh, make_mesh
 from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.patches import Patches
+from parc1vem.adapt.splitting import band_around, splits_for
 from parc1vem.adapt.trees import Trees
 from parc1vem.arrays import noise
 from parc1vem.mesh.polygons import Mesh
@@ -40,6 +41,14 @@ def roots(comm, coarse):
     return Forest.of_roots(comm, Trees(Patches(coarse)))
 
 
+def adapted(forest, sizes, reaches=0.0):
+    """With leaves of at most `sizes` on, and within `reaches` of, the present ones."""
+    band, fine = band_around(forest.trees, forest.leaves, sizes, reaches + np.zeros(len(sizes)))
+    return forest.with_splits(
+        splits_for(forest.trees, np.append(forest.leaves, band), np.append(sizes, fine))
+    )
+
+
 def random_forests(comm, coarse, seed, count=4):
     """Each refines some leaves of the one before, with a band around a few, and lets the rest go."""
     forest = roots(comm, coarse).split_all()
@@ -47,5 +56,5 @@ def random_forests(comm, coarse, seed, count=4):
         chance = noise(seed + 100 * round_, forest.leaves)
         size = np.sqrt(coarse.area / coarse.n_cells) / 2 ** (2 + round_ % 3)
         chosen = chance > 1 - 12 / forest.n_cells
-        forest = forest.adapted(np.where(chosen, size, np.inf), 3 * size * (chance > 1 - 4 / forest.n_cells))
+        forest = adapted(forest, np.where(chosen, size, np.inf), 3 * size * (chance > 1 - 4 / forest.n_cells))
         yield forest

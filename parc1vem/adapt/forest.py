@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parc1vem.adapt.exchange import Route
-from parc1vem.adapt.splitting import graded, splits_for
+from parc1vem.adapt.splitting import graded
 from parc1vem.adapt.trees import Trees, levels
 from parc1vem.arrays import Array, offsets_from
 
@@ -43,10 +43,6 @@ class Forest:
         children, parents = self.trees.children(self.leaves)
         return Forest(self.comm, self.trees, children[np.argsort(parents, kind="stable")])
 
-    def adapted(self, sizes: Array, reaches: Array | None = None) -> "Forest":
-        """The coarsest graded forest with leaves of at most `sizes` on, and within `reaches` of, these."""
-        return self.with_splits(splits_for(self.trees, self.leaves, sizes, reaches))
-
     def with_splits(self, splits: Array) -> "Forest":
         """The forest in which just those cells are split that any rank names. Each list must be graded."""
         trees, roots = self.trees, self.trees.roots()
@@ -62,12 +58,10 @@ class Forest:
         return graded(self.trees, self.trees.parents(self.leaves[levels(self.leaves) > 0]))
 
     def lacks(self, splits: Array) -> bool:
-        """Whether any rank names a cell that is not split here. Each list must be graded."""
-        return self.comm.allreduce(bool(self._are_leaves(splits).any()), op=MPI.LOR)
-
-    def same_as(self, other: "Forest") -> bool:
-        """Whether the two have the same leaves."""
-        return self.comm.allreduce(np.array_equal(self.leaves, other.leaves), op=MPI.LAND)
+        """Whether any rank names a cell that is not split here."""
+        cells, positions = self._to_holders(splits)
+        first = self.leaves[np.searchsorted(self.positions, positions, side="right") - 1]
+        return self.comm.allreduce(bool((levels(first) <= levels(cells)).any()), op=MPI.LOR)
 
     def descendants_in(self, other: "Forest") -> tuple[Array, Array]:
         """The leaves of `other` that lie strictly inside this rank's, and the places of those."""
@@ -76,10 +70,6 @@ class Forest:
         ancestors = np.searchsorted(self.positions, positions, side="right") - 1
         inside = levels(cells) > levels(self.leaves[ancestors])
         return cells[inside], ancestors[inside]
-
-    def _are_leaves(self, cells: Array) -> Array:
-        cells, positions = self._to_holders(cells)
-        return self.leaves[np.searchsorted(self.positions, positions, side="right") - 1] == cells
 
     def _to_holders(self, cells: Array) -> tuple[Array, Array]:
         """Send cells to the ranks on whose stretches they start. Those that arrive, and their positions."""

@@ -25,17 +25,19 @@ class Seen:
     Attributes:
         concavity, convexity: for each material the largest −f″/κ and f″/κ. With several fields these are
             eigenvalues. An interface's length is 1/√concavity, which is γ for the default f.
+        stiffness: for each material the largest f″/κ in its two phases, or zero if it has none.
         ranges: the largest difference within each field.
     """
 
     concavity: Array
     convexity: Array
+    stiffness: Array
     ranges: Array
 
     @classmethod
     def nothing(cls, physics: Physics) -> "Seen":
         """Before the start."""
-        return cls(*np.zeros((2, len(physics.materials))), np.zeros(len(physics.fields)))
+        return cls(*np.zeros((3, len(physics.materials))), np.zeros(len(physics.fields)))
 
     @classmethod
     def restored(cls, described: dict[str, Any]) -> "Seen":
@@ -77,7 +79,7 @@ def survey(
     ranges = np.max([seen.ranges, extremes.sum(axis=0), _LEAST_RANGE * np.abs(extremes).max(axis=0)], axis=0)
     concavity, bounds = on_all(comm, lambda: _concavities(leaves, physics, t, values, extremes))
     comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MAX)
-    seen = Seen(np.maximum(seen.concavity, bounds[0]), np.maximum(seen.convexity, bounds[1]), ranges)
+    seen = Seen(*np.maximum([seen.concavity, seen.convexity, seen.stiffness], bounds), ranges)
 
     def largest(by_half_edge: Array) -> Array:
         relative = np.abs(by_half_edge) / np.where(ranges > 0, ranges, 1.0)
@@ -126,10 +128,10 @@ def _third_differences(mesh: Mesh, rows: Array) -> Array:
 def _concavities(
     leaves: LeafMesh, physics: Physics, t: float, values: Array, extremes: Array
 ) -> tuple[Array, Array]:
-    """That of each cell, and each material's largest concavity and convexity on this rank."""
+    """That of each cell, and each material's concavity, convexity and stiffness on this rank."""
     mesh = leaves.cells.mesh
     regions = leaves.regions[half_edge_cells(mesh)]
-    by_half_edge, bounds = np.zeros(len(regions)), np.zeros((2, len(physics.materials)))
+    by_half_edge, bounds = np.zeros(len(regions)), np.zeros((3, len(physics.materials)))
     names = [field.name for field in physics.fields]
     for number, material in enumerate(physics.materials):
         used = np.zeros(mesh.n_points, dtype=bool)
@@ -140,13 +142,14 @@ def _concavities(
         found = _curvatures(material, names, t, points, values[used])
         at_points[used] = found[0]
         by_half_edge[regions == number] = at_points[mesh.connectivity[regions == number]]
-        bounds[:, number] = found.max(axis=1)
+        bounds[:2, number] = found.max(axis=1)
         if len(names) == 1 and not material.free_energy.variables & {"x", "y"}:
             # Then the interface's length is known before there is an interface.
             between = np.linspace(*(material.phases or extremes[:, 0] * [-1, 1]), _SAMPLES)[:, None]
             softest = points[np.argmin(material.kappa[0, 0](x=points[:, 0], y=points[:, 1]))]
-            concavity = _curvatures(material, names, t, np.tile(softest, (_SAMPLES, 1)), between)[0]
-            bounds[0, number] = max(bounds[0, number], concavity.max())
+            found = _curvatures(material, names, t, np.tile(softest, (_SAMPLES, 1)), between)
+            bounds[0, number] = max(bounds[0, number], found[0].max())
+            bounds[2, number] = found[1, [0, -1]].max() if material.phases else 0.0
     return np.maximum.reduceat(by_half_edge, mesh.offsets[:-1]), bounds
 
 

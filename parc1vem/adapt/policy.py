@@ -8,17 +8,19 @@ import numpy as np
 from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.adapt.indicator import Seen, Survey
-from parc1vem.adapt.splitting import is_too_large, splits_for
+from parc1vem.adapt.splitting import band_around, is_too_large, splits_for
 from parc1vem.arrays import Array
 
 # The default h. Halving gives cells of 0.85 ℓ to 1.7 ℓ, and interfaces stick above 2 ℓ.
 _FINEST = 1.7
+# Nor is it more than this many of a phase's decay lengths, which a dilute phase needs to get its value.
+_FINEST_IN_TAILS = 8.0
 # A vertex is in an interface, or unstable, if it has this fraction of the largest concavity.
 _UNSTABLE = 0.02
 # The fine cells must reach this far beyond such cells, and a new mesh has this much more to spare.
 _BAND, _MARGIN = 1.0, 1.0
 # A new mesh leaves room for so many steps at the present speed, but for no more than this distance.
-_STEPS_AHEAD, _FARTHEST = 4.0, 12.0
+_STEPS_AHEAD, _FARTHEST = 7.0, 20.0
 # An interface's range over its steepest slope, which turns a rate of change into a speed.
 _WIDTH = 2 * np.sqrt(2)
 # The roughness that a new mesh aims at; a cell is too large at so many times that.
@@ -57,12 +59,14 @@ class Wishes:
         self.seen, lengths = survey.seen, interface_lengths(survey.seen)
         fallback = _WITHOUT_LENGTH * forest.trees.patches.coarse_sizes.max() / _FINEST
         lengths[np.isinf(lengths)] = lengths.min() if np.isfinite(lengths.min()) else fallback
-        self.finest = _FINEST * lengths if h is None else np.full(len(lengths), h)
+        with np.errstate(divide="ignore"):
+            default = np.minimum(_FINEST * lengths, _FINEST_IN_TAILS / np.sqrt(survey.seen.stiffness))
+        self.finest = default if h is None else np.full(len(lengths), h)
         self._lengths, self._finest = lengths[leaves.regions], self.finest[leaves.regions]
         self._sizes = forest.trees.sizes(forest.leaves)
         self._unstable = survey.concavity * self._lengths**2 > _UNSTABLE
         # A user's h below the default asks for more accuracy everywhere.
-        self._roughness = _ROUGHNESS * np.minimum(1.0, 2 * self._finest / (_FINEST * self._lengths)) ** 3
+        self._roughness = _ROUGHNESS * np.minimum(1.0, 2 * self._finest / default[leaves.regions]) ** 3
         self._fixed = leaves.is_cut | leaves.at_corner | (survey.wall_slope * self._lengths > _WALL_LAYER)
 
     def is_violated(self) -> bool:
@@ -74,11 +78,13 @@ class Wishes:
 
     def is_short(self, dt: float) -> bool:
         """Whether the mesh lacks cells that a step of dt needs."""
-        return self._forest.lacks(self._splits(_TOO_ROUGH, _BAND + self._travel(dt)))
+        cells, sizes = self._wanted(_TOO_ROUGH, _BAND + self._travel(dt))
+        return self._forest.lacks(cells[is_too_large(self._forest.trees, cells, sizes)])
 
     def roomy_splits(self, dt: float) -> Array:
         """Those of a mesh that will do for several steps of dt."""
-        return self._splits(1.0, _BAND + _MARGIN + self._travel(_STEPS_AHEAD * dt))
+        reaches = _BAND + _MARGIN + self._travel(_STEPS_AHEAD * dt)
+        return splits_for(self._forest.trees, *self._wanted(1.0, reaches))
 
     def roomy(self, dt: float) -> Forest:
         """That mesh."""
@@ -91,10 +97,12 @@ class Wishes:
         with np.errstate(divide="ignore"):
             return self._sizes * np.cbrt(allowance * self._roughness / self._survey.roughness)
 
-    def _splits(self, allowance: float, reaches: Array) -> Array:
+    def _wanted(self, allowance: float, reaches: Array) -> tuple[Array, Array]:
+        """The leaves and the band around the interfaces, and the size that is wanted on each."""
         least = np.maximum(self._finest, self._sizes / _MOST_DIVISION)
         sizes = np.where(
             self._unstable | self._fixed, least, np.maximum(least, self._smooth_sizes(allowance))
         )
         reaches = np.where(self._unstable & (sizes == self._finest), reaches * self._lengths, 0.0)
-        return splits_for(self._forest.trees, self._forest.leaves, np.minimum(sizes, self._largest), reaches)
+        band, fine = band_around(self._forest.trees, self._forest.leaves, sizes, reaches)
+        return np.append(self._forest.leaves, band), np.append(np.minimum(sizes, self._largest), fine)

@@ -13,19 +13,21 @@ from parc1vem.arrays import Array
 _SLACK = 1 + 1e-6
 
 
-def splits_for(trees: Trees, cells: Array, sizes: Array, reaches: Array | None = None) -> Array:
-    """The sorted codes of all that must be split, for leaves no larger than `sizes` on the `cells`.
+def splits_for(trees: Trees, cells: Array, sizes: Array) -> Array:
+    """The sorted codes of all that must be split, for leaves no larger than `sizes` on the `cells`."""
+    limited = np.isfinite(sizes)
+    cells, sizes = cells[limited], sizes[limited]
+    return graded(trees, _too_large(trees, _ancestors(trees, cells, sizes, lowest=0), sizes))
 
-    The leaves are also that small within `reaches` of the cells. Few distinct sizes should have a reach.
-    """
-    banded = np.zeros(len(cells), dtype=bool) if reaches is None else reaches > 0
-    found = [_too_large(trees, *_ancestors(trees, cells[~banded], sizes[~banded])[:2])]
-    for size in np.unique(sizes[banded]):
-        assert reaches is not None
-        chosen = banded & (sizes == size)
-        band = _band(trees, *_last_to_split(trees, cells[chosen], size, reaches[chosen]))
-        found.append(_too_large(trees, *_ancestors(trees, band, np.full(len(band), size))[:2]))
-    return graded(trees, np.concatenate(found))
+
+def band_around(trees: Trees, cells: Array, sizes: Array, reaches: Array) -> tuple[Array, Array]:
+    """Cells that cover all within `reaches` of these, and the size for each. There should be few sizes."""
+    bands, wanted = [cells[:0]], [sizes[:0]]
+    for size in np.unique(sizes[reaches > 0]):
+        chosen = (reaches > 0) & (sizes == size)
+        bands.append(_band(trees, *_last_to_split(trees, cells[chosen], size, reaches[chosen])))
+        wanted.append(np.full(len(bands[-1]), size))
+    return np.concatenate(bands), np.concatenate(wanted)
 
 
 def is_too_large(trees: Trees, cells: Array, sizes: Array | float) -> Array:
@@ -33,18 +35,13 @@ def is_too_large(trees: Trees, cells: Array, sizes: Array | float) -> Array:
     return (trees.sizes(cells) > _SLACK * sizes) & (levels(cells) < trees.depth)
 
 
-def _ancestors(trees: Trees, cells: Array, sizes: Array, lowest: int = 0) -> tuple[Array, Array, Array]:
-    """Each cell or its nearest ancestor that is too large, or else that of the `lowest` level.
-
-    Cells for which any size will do are left out. The third result is the places of the others.
-    """
-    kept = np.flatnonzero(np.isfinite(sizes))
-    cells, sizes = cells[kept], sizes[kept]
-    rising = np.arange(len(cells))
+def _ancestors(trees: Trees, cells: Array, sizes: Array, lowest: int) -> Array:
+    """Each cell or its nearest ancestor that is too large, or else that of the `lowest` level."""
+    cells, rising = cells.copy(), np.arange(len(cells))
     while len(rising):
         rising = rising[~is_too_large(trees, cells[rising], sizes[rising]) & (levels(cells[rising]) > lowest)]
         cells[rising] = trees.parents(cells[rising])
-    return cells, sizes, kept
+    return cells
 
 
 def _too_large(trees: Trees, cells: Array, sizes: Array) -> Array:
@@ -62,7 +59,7 @@ def _too_large(trees: Trees, cells: Array, sizes: Array) -> Array:
 
 def _last_to_split(trees: Trees, cells: Array, size: float, reaches: Array) -> tuple[Array, Array]:
     """The cells above level 0 that cover the given ones and whose children are just small enough."""
-    cells = _ancestors(trees, cells, np.full(len(cells), size), lowest=1)[0]
+    cells = _ancestors(trees, cells, np.full(len(cells), size), lowest=1)
     while (large := (levels(cells) == 0) | is_too_large(trees, cells, 2 * size)).any():
         children, parents = trees.children(cells[large])
         cells = np.concatenate([cells[~large], children])

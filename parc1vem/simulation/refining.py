@@ -71,7 +71,12 @@ class Refiner:
             problem = self.problem_on(self.hierarchy.uniform(case.mesh.refine))
             return problem, starts.on(problem, is_refined=True), None
         forest, sampled = resolve(
-            self.hierarchy.uniform(case.mesh.refine), self.mesh_of, case.physics, starts.fields_on, case.adapt.h, case.mesh.refine
+            self.hierarchy.uniform(case.mesh.refine),
+            self.mesh_of,
+            case.physics,
+            starts.fields_on,
+            case.adapt.h,
+            case.mesh.refine,
         )
         # The projection, or the noise, may need more than the samples did.
         while True:

@@ -136,6 +136,8 @@ def _wear(
 
 
 def _how_to_refine(case: Case) -> str:
+    if case.adapt.enabled:
+        return "adapt.h"
     if case.mesh.file is not None:
         return "mesh.refine, adapt.enabled or a finer mesh file"
     return "mesh.n" if case.mesh.h is None else "mesh.h"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from forests import COARSE, random_forests, roots
+from forests import COARSE, adapted, random_forests, roots
 from mpi4py import MPI
 
 from parc1vem import generate_mesh, make_mesh
@@ -86,12 +86,12 @@ def test_a_band_has_its_width_also_across_periodic_sides(kind):
     for _ in range(7):
         centres = cell_centres(cells_of(forest).mesh)
         nearest = np.arange(len(centres)) == np.argmin(np.hypot(*(centres - seed).T))
-        forest = forest.adapted(
-            np.where(nearest, max(size, forest.trees.sizes(forest.leaves)[nearest][0] / 2), np.inf)
+        forest = adapted(
+            forest, np.where(nearest, max(size, forest.trees.sizes(forest.leaves)[nearest][0] / 2), np.inf)
         )
     centres = cell_centres(cells_of(forest).mesh)
     nearest = np.arange(len(centres)) == np.argmin(np.hypot(*(centres - seed).T))
-    mesh = cells_of(forest.adapted(np.where(nearest, size, np.inf), reach * nearest)).mesh
+    mesh = cells_of(adapted(forest, np.where(nearest, size, np.inf), reach * nearest)).mesh
     offsets = cell_centres(mesh) - centres[nearest]
     distances = np.hypot((offsets[:, 0] + 0.5) % 1 - 0.5, offsets[:, 1])
     assert cell_lengths(mesh)[distances < 0.75 * reach].max() <= size
@@ -102,8 +102,8 @@ def test_a_band_has_its_width_also_across_periodic_sides(kind):
 def test_coarsening_returns_to_the_coarse_mesh(name):
     *_, forest = random_forests(MPI.COMM_SELF, COARSE[name](), seed=3, count=2)
     assert levels(forest.leaves).max() > 1
-    assert forest.adapted(forest.trees.sizes(forest.leaves)).n_cells >= forest.n_cells
-    coarsest = forest.adapted(np.full(forest.n_cells, np.inf))
+    assert adapted(forest, forest.trees.sizes(forest.leaves)).n_cells >= forest.n_cells
+    coarsest = adapted(forest, np.full(forest.n_cells, np.inf))
     assert np.array_equal(coarsest.leaves, forest.trees.roots())
     inside, ancestors = coarsest.descendants_in(forest)
     cell_of = lambda leaves: forest.trees.patches.cells[forest.trees.address(leaves).patch]  # noqa: E731
