@@ -1,6 +1,7 @@
 """Measures where a state needs small cells, whatever the free energy and the number of fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,20 +75,36 @@ def survey(
 ) -> Survey:
     """Collective. The fields' `rows` are (n_points, n_fields, 3), and their `rates` (n_points, n_fields)."""
     mesh, comm, values = leaves.cells.mesh, leaves.forest.comm, rows[..., 0]
-    extremes = np.array([-values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)])
-    comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
-    ranges = np.max([seen.ranges, extremes.sum(axis=0), _LEAST_RANGE * np.abs(extremes).max(axis=0)], axis=0)
+    extremes, ranges = _extremes(comm, values)
+    ranges = np.maximum(seen.ranges, ranges)
     concavity, bounds = on_all(comm, lambda: _concavities(leaves, physics, t, values, extremes))
     comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MAX)
     seen = Seen(*np.maximum([seen.concavity, seen.convexity, seen.stiffness], bounds), ranges)
-
-    def largest(by_half_edge: Array) -> Array:
-        relative = np.abs(by_half_edge) / np.where(ranges > 0, ranges, 1.0)
-        return np.maximum.reduceat(relative.max(axis=1), mesh.offsets[:-1])
-
+    largest = partial(_largest_share, mesh, ranges)
     change = np.zeros(mesh.n_cells) if rates is None else largest(rates[mesh.connectivity])
     slopes = on_all(comm, lambda: _wall_slopes(leaves, physics, t, values))
     return Survey(seen, concavity, largest(_third_differences(mesh, rows)), change, largest(slopes))
+
+
+def survey_of_data(leaves: LeafMesh, seen: Seen, rows: Array) -> Survey:
+    """Collective. For functions that are no fields, and need only be smooth on each cell."""
+    mesh, ranges = leaves.cells.mesh, _extremes(leaves.forest.comm, rows[..., 0])[1]
+    roughness, none = _largest_share(mesh, ranges, _third_differences(mesh, rows)), np.zeros(mesh.n_cells)
+    return Survey(replace(seen, ranges=ranges), none, roughness, none, none)
+
+
+def _extremes(comm: MPI.Comm, values: Array) -> tuple[Array, Array]:
+    """The least and the greatest of each column on all ranks, (2, m), and its range."""
+    extremes = np.array([-values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)])
+    comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
+    extremes[0] *= -1
+    return extremes, np.maximum(extremes[1] - extremes[0], _LEAST_RANGE * np.abs(extremes).max(axis=0))
+
+
+def _largest_share(mesh: Mesh, ranges: Array, by_half_edge: Array) -> Array:
+    """For each cell, the largest of numbers (n, m) relative to their columns' ranges."""
+    shares = np.abs(by_half_edge) / np.where(ranges > 0, ranges, 1.0)
+    return np.maximum.reduceat(shares.max(axis=1), mesh.offsets[:-1])
 
 
 def _wall_slopes(leaves: LeafMesh, physics: Physics, t: float, values: Array) -> Array:
@@ -118,11 +135,8 @@ def _third_differences(mesh: Mesh, rows: Array) -> Array:
     heads = tails[next_half_edges(mesh)]
     x, y = (mesh.points[heads] - mesh.points[tails]).T[..., None]
     start, end = rows[tails], rows[heads]
-    return (
-        end[..., 0]
-        - start[..., 0]
-        - ((start[..., 1] + end[..., 1]) * x + (start[..., 2] + end[..., 2]) * y) / 2
-    )
+    slopes = (start[..., 1] + end[..., 1]) * x + (start[..., 2] + end[..., 2]) * y
+    return end[..., 0] - start[..., 0] - slopes / 2
 
 
 def _concavities(
@@ -145,7 +159,7 @@ def _concavities(
         bounds[:2, number] = found.max(axis=1)
         if len(names) == 1 and not material.free_energy.variables & {"x", "y"}:
             # Then the interface's length is known before there is an interface.
-            between = np.linspace(*(material.phases or extremes[:, 0] * [-1, 1]), _SAMPLES)[:, None]
+            between = np.linspace(*(material.phases or extremes[:, 0]), _SAMPLES)[:, None]
             softest = points[np.argmin(material.kappa[0, 0](x=points[:, 0], y=points[:, 1]))]
             found = _curvatures(material, names, t, np.tile(softest, (_SAMPLES, 1)), between)
             bounds[0, number] = max(bounds[0, number], found[0].max())

@@ -5,7 +5,6 @@ Lengths are in units of the interface's length ℓ, which is γ for the default 
 
 import numpy as np
 
-from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.adapt.indicator import Seen, Survey
 from parc1vem.adapt.splitting import band_around, is_too_large, splits_for
@@ -26,7 +25,7 @@ _WIDTH = 2 * np.sqrt(2)
 # The roughness that a new mesh aims at; a cell is too large at so many times that.
 _ROUGHNESS, _TOO_ROUGH = 2e-3, 4.0
 # A wall is kept in the finest cells where its layer has this fraction of the field's range.
-_WALL_LAYER = 2e-3
+_WALL_LAYER = 5e-3
 # One change makes a cell at most this much smaller: where in a large cell an interface lies is not known.
 _MOST_DIVISION = 4.0
 # Without any length from f, the cells may be this fraction of the coarse ones.
@@ -44,18 +43,15 @@ class Wishes:
 
     Args:
         h: the user's, if any.
-        least_level: that of the coarsest mesh.
 
     Attributes:
         seen: the survey's.
         finest: the h of each material.
     """
 
-    def __init__(self, leaves: LeafMesh, survey: Survey, h: float | None, least_level: int) -> None:
+    def __init__(self, leaves: LeafMesh, survey: Survey, h: float | None) -> None:
         self._forest = forest = leaves.forest
-        self._survey, trees = survey, forest.trees
-        coarsest = trees.patches.sizes[trees.address(forest.leaves).patch] * 0.5 ** (least_level - 1)
-        self._largest = coarsest if least_level else np.inf
+        self._survey = survey
         self.seen, lengths = survey.seen, interface_lengths(survey.seen)
         fallback = _WITHOUT_LENGTH * forest.trees.patches.coarse_sizes.max() / _FINEST
         lengths[np.isinf(lengths)] = lengths.min() if np.isfinite(lengths.min()) else fallback
@@ -67,7 +63,7 @@ class Wishes:
         self._unstable = survey.concavity * self._lengths**2 > _UNSTABLE
         # A user's h below the default asks for more accuracy everywhere.
         self._roughness = _ROUGHNESS * np.minimum(1.0, 2 * self._finest / default[leaves.regions]) ** 3
-        self._fixed = leaves.is_cut | leaves.at_corner | (survey.wall_slope * self._lengths > _WALL_LAYER)
+        self._fixed = leaves.is_cut | leaves.at_corner
 
     def is_violated(self) -> bool:
         """Whether an interface is in cells that are too large, or a cell is far too rough."""
@@ -86,10 +82,6 @@ class Wishes:
         reaches = _BAND + _MARGIN + self._travel(_STEPS_AHEAD * dt)
         return splits_for(self._forest.trees, *self._wanted(1.0, reaches))
 
-    def roomy(self, dt: float) -> Forest:
-        """That mesh."""
-        return self._forest.with_splits(self.roomy_splits(dt))
-
     def _travel(self, dt: float) -> Array:
         return np.minimum(_WIDTH * self._survey.change * dt, _FARTHEST)
 
@@ -100,9 +92,9 @@ class Wishes:
     def _wanted(self, allowance: float, reaches: Array) -> tuple[Array, Array]:
         """The leaves and the band around the interfaces, and the size that is wanted on each."""
         least = np.maximum(self._finest, self._sizes / _MOST_DIVISION)
-        sizes = np.where(
-            self._unstable | self._fixed, least, np.maximum(least, self._smooth_sizes(allowance))
-        )
+        in_layer = self._survey.wall_slope * self._lengths > allowance * _WALL_LAYER
+        sizes = np.maximum(least, self._smooth_sizes(allowance))
+        sizes = np.where(self._unstable | self._fixed | in_layer, least, sizes)
         reaches = np.where(self._unstable & (sizes == self._finest), reaches * self._lengths, 0.0)
         band, fine = band_around(self._forest.trees, self._forest.leaves, sizes, reaches)
-        return np.append(self._forest.leaves, band), np.append(np.minimum(sizes, self._largest), fine)
+        return np.append(self._forest.leaves, band), np.append(sizes, fine)

@@ -1,18 +1,20 @@
 """Finds the mesh that functions of position need, from their values alone and so without any elements."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import LeafMesh
-from parc1vem.adapt.indicator import Seen, survey
+from parc1vem.adapt.indicator import Seen
 from parc1vem.adapt.policy import Wishes
 from parc1vem.adapt.splitting import is_too_large, splits_for
 from parc1vem.adapt.trees import levels
 from parc1vem.arrays import Array, turned_right
 from parc1vem.element.moments import Field
 from parc1vem.mesh.polygons import Mesh, half_edge_cells, next_half_edges
+from parc1vem.model import Function
 from parc1vem.model.physics import Physics
 from parc1vem.parallel.collective import on_all
 
@@ -22,32 +24,60 @@ _INSET = 1e-5
 # Large cells are searched for what their vertices miss, at points this fraction of the domain's size apart,
 # and a value that is this fraction of the range beyond the vertices' counts as a find.
 _SEARCH_SPACING, _SURPRISE = 1 / 512, 0.1
+# Coefficients are looked at so many times, and with the fields at a value that is no usual zero or pole.
+_TIMES, _ANY_VALUE = 12, 0.382
 
 
 def resolve(
-    forest: Forest,
+    coarsest: Forest,
     mesh_of: Callable[[Forest], LeafMesh],
-    physics: Physics,
     fields_on: Callable[[Mesh], Sequence[Field]],
-    h: float | None,
-    least_level: int,
+    judge: Callable[[LeafMesh, Array], Wishes],
 ) -> tuple[Forest, Seen]:
-    """Collective. The `forest` refined for the fields that `fields_on` gives on a rank's cells, and their extremes."""
-    searched = False
+    """Collective. A refinement of `coarsest` that the `judge` is content with, and what it has seen.
+
+    Args:
+        fields_on: gives the functions on a rank's cells.
+        judge: what is asked for by their values and gradients at the points, (n_points, m, 3).
+    """
+    forest, floor, searched = coarsest, coarsest.splits(), False
     for _ in range(2 * forest.trees.depth):
         leaves = mesh_of(forest)
         fields = fields_on(leaves.cells.mesh)
         rows = _vertex_rows(leaves, fields)
-        found = survey(leaves, physics, Seen.nothing(physics), 0.0, rows)
-        wishes = Wishes(leaves, found, h, least_level)
-        splits = wishes.roomy_splits(0.0)
+        wishes = judge(leaves, rows)
+        splits = np.append(floor, wishes.roomy_splits(0.0))
         if not wishes.is_short(0.0):
-            missed = splits[:0] if searched else _missed(leaves, fields, rows, found.seen, wishes.finest)
+            missed = splits[:0] if searched else _missed(leaves, fields, rows, wishes.seen, wishes.finest)
             if not forest.lacks(missed):
-                return forest.with_splits(splits), found.seen
-            splits, searched = np.concatenate([splits, missed]), True
+                return forest.with_splits(splits), wishes.seen
+            splits, searched = np.append(splits, missed), True
         forest = forest.with_splits(splits)
-    return forest, found.seen
+    return forest, wishes.seen
+
+
+def coefficients_in_space(physics: Physics, end: float) -> list[Field]:
+    """The coefficients on cells that depend on position, at a few times up to the `end` if they change."""
+    names = [field.name for field in physics.fields]
+    found: list[Field] = []
+    for material in physics.materials:
+        potentials = map(material.free_energy.derivative, names)
+        for function in (
+            *material.sources.values(),
+            *material.mobility.values(),
+            *material.kappa.values(),
+            *potentials,
+        ):
+            if function.variables & {"x", "y"}:
+                times = np.linspace(0, end, _TIMES if "t" in function.variables else 1)
+                found += [
+                    partial(_finite, function, dict.fromkeys(names, _ANY_VALUE) | {"t": t}) for t in times
+                ]
+    return found
+
+
+def _finite(function: Function, others: dict[str, float], x: Array, y: Array) -> Array:
+    return np.nan_to_num(function(x=x, y=y, **others), posinf=0.0, neginf=0.0)
 
 
 def _vertex_rows(leaves: LeafMesh, fields: Sequence[Field]) -> Array:

@@ -24,6 +24,8 @@ def band_around(trees: Trees, cells: Array, sizes: Array, reaches: Array) -> tup
     """Cells that cover all within `reaches` of these, and the size for each. There should be few sizes."""
     bands, wanted = [cells[:0]], [sizes[:0]]
     for size in np.unique(sizes[reaches > 0]):
+        if trees.patches.coarse_sizes.max() <= _SLACK * size:
+            break
         chosen = (reaches > 0) & (sizes == size)
         bands.append(_band(trees, *_last_to_split(trees, cells[chosen], size, reaches[chosen])))
         wanted.append(np.full(len(bands[-1]), size))

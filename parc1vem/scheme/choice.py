@@ -20,6 +20,8 @@ _STRAIGHT = 1e-6
 # Where the primal form is the default: the most |E| f″ / κ in the phases, the most diameter² / |E|, and the
 # most that one cell's area exceeds another's.
 _RESOLVED, _COMPACT, _EVEN = 10.0, 3.0, 6.0
+# By default, an adaptive mesh has no more |E| (−f″) / κ than this in an interface.
+_ADAPTED = 3.0
 
 
 def make_scheme(case: Case, physics: Physics, form: str) -> Scheme:
@@ -44,9 +46,7 @@ def choose_form(case: Case, mesh: Mesh, boundary: Boundary) -> tuple[str, str, l
         if obstacle:
             raise InputError(f'method.form = "primal" cannot be used, since {obstacle}. Use "auto".')
         return "primal", "method.form asks for it", []
-    if case.adapt.enabled:
-        return "mixed", obstacle or "the mesh is adaptive", []
-    if obstacle := obstacle or _risk_of_primal(case.physics, mesh, case.mesh.refine):
+    if obstacle := obstacle or _risk_of_primal(case, mesh):
         return "mixed", obstacle, []
     return "primal", "the equation is plain, and the cells are even and resolve the interface", []
 
@@ -76,16 +76,16 @@ def _beyond_held_walls(mesh: Mesh, boundary: Boundary) -> str | None:
     return None
 
 
-def _risk_of_primal(physics: Physics, mesh: Mesh, splits: int) -> str | None:
+def _risk_of_primal(case: Case, mesh: Mesh) -> str | None:
     """The primal form has no energy that it must lower, so it is trusted only where it was shown safe."""
-    material, areas = physics.materials[0], cell_areas(mesh)
+    material, areas = case.physics.materials[0], cell_areas(mesh)
     following = next_half_edges(mesh)
     edges = mesh.points[mesh.connectivity[following]] - mesh.points[mesh.connectivity]
     lengths = np.hypot(*edges.T)
     if np.diff(mesh.offsets).min() < 4:
         return "the mesh has triangles"
-    if splits and np.diff(mesh.offsets).max() > 4:
-        return "mesh.refine splits polygons into uneven cells"
+    if (case.mesh.refine or case.adapt.enabled) and np.diff(mesh.offsets).max() > 4:
+        return "refinement splits polygons into uneven cells"
     if (cross(edges, edges[following]) < _STRAIGHT * lengths * lengths[following]).any():
         return "the mesh has non-convex cells or hanging nodes"
     if (cell_diameters(mesh) ** 2 > _COMPACT * areas).any():
@@ -97,7 +97,11 @@ def _risk_of_primal(physics: Physics, mesh: Mesh, splits: int) -> str | None:
     if material.phases is None:
         return "the free energy does not have two phases"
     curvature = material.landscape(np.array(material.phases), 2).max()
-    if areas.max() * 0.25**splits * curvature > _RESOLVED * float(material.kappa[0, 0]()):
+    area, kappa = areas.max() * 0.25**case.mesh.refine, float(material.kappa[0, 0]())
+    if case.adapt.enabled:
+        concavity = -material.landscape(np.linspace(*material.phases), 2).min()
+        area = min(area, case.adapt.h**2 if case.adapt.h else _ADAPTED * kappa / concavity)
+    if area * curvature > _RESOLVED * kappa:
         return "the cells are coarse for the interface"
     return None
 

@@ -20,6 +20,8 @@ from parc1vem.timing import Timers
 
 # Every so many steps a new mesh is planned, and taken if it has at most this share of the present cells.
 _COARSENING_STEPS, _WORTH_COARSENING = 4, 0.8
+# The state is surveyed before a field has changed by this fraction of its range, or after so many steps.
+_UNSEEN_CHANGE, _MOST_UNSEEN_STEPS = 0.02, 16
 
 
 class March:
@@ -75,8 +77,11 @@ class March:
 
     def _rates(self) -> list[Array]:
         """Those of the fields, from the second state of the integrator's memory. None before a step."""
-        system, states = self.stepper.system, self.stepper.memory.states
-        return system.functions(states[1])[: system.n_fields] if len(states) > 1 else []
+        states = self.stepper.memory.states
+        return self._fields(states[1]) if len(states) > 1 else []
+
+    def _fields(self, state: Array) -> list[Array]:
+        return self.stepper.system.functions(state)[: self.stepper.system.n_fields]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,17 +106,28 @@ class AdaptiveMarch(March):
     ) -> None:
         super().__init__(refiner.case, problem, beginning, described, timers)
         self._refiner = refiner
-        self._wishes = self._surveyed(seen)
+        with timers("refining"):
+            self._floor = refiner.floor(seen)
+        self._seen = seen
+        self._wishes: Wishes | None = None  # those of the present state, if the last step surveyed it
+        materials = refiner.case.physics.materials
+        self._is_quenched = any("t" in material.free_energy.variables for material in materials)
 
     def step(self, target: float, interrupted: Callable[[], bool]) -> None:
         """As `Stepper.step`, on a mesh whose fine cells hold the interfaces at both of its ends."""
+        start = self.stepper.time
         with self._timers("remeshing"):
-            self._prepare(self.stepper.control.next_time(self.stepper.time, target) - self.stepper.time)
+            dt = self.stepper.control.next_time(start, target) - start
+            wishes, self._wishes = self._wishes, None
+            if self._is_due([dt * rate for rate in self._rates()]):
+                self._prepare(wishes or self._survey(), dt)
         while True:
-            before, start = self._moment(), self.stepper.time
+            before = self._moment()
             super().step(target, interrupted)
             with self._timers("remeshing"):
-                wishes = self._surveyed(self._wishes.seen)
+                if not self._is_due(self._fields(self.stepper.u - before.states[0])):
+                    return
+                wishes = self._survey()
                 if not wishes.is_violated():
                     self._wishes = wishes
                     return
@@ -121,7 +137,7 @@ class AdaptiveMarch(March):
                 self._move(self._forest.with_splits(splits), before)
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"seen": self._wishes.seen.describe()}
+        return super().describe() | {"seen": self._seen.describe()}
 
     @property
     def _forest(self) -> Forest:
@@ -131,19 +147,32 @@ class AdaptiveMarch(March):
     def _moment(self) -> _Moment:
         return _Moment(self.stepper.memory.states, self.stepper.describe())
 
-    def _prepare(self, dt: float) -> None:
-        """Change the mesh if it is too coarse for a step of dt, or much finer than it need be."""
-        if self._wishes.is_short(dt):
-            self._move(self._wishes.roomy(dt), self._moment())
-        elif self.stepper.steps % _COARSENING_STEPS == _COARSENING_STEPS - 1:
-            forest = self._wishes.roomy(dt)
-            if forest.n_cells <= _WORTH_COARSENING * self._forest.n_cells:
-                self._move(forest, self._moment())
+    def _is_due(self, changes: list[Array]) -> bool:
+        """Whether to survey now, if the fields change by so much in a step. Short steps skip some."""
+        space, ranges = self.problem.space, self._seen.ranges
+        if self._is_quenched or not changes:
+            return True
+        largest = space.largest(*(np.abs(space.values(change)).max(initial=0.0) for change in changes))
+        steps = _MOST_UNSEEN_STEPS
+        while steps > 1 and (steps * largest >= _UNSEEN_CHANGE * ranges).any():
+            steps //= 2
+        return self.stepper.steps % steps == 0
 
-    def _surveyed(self, seen: Seen) -> Wishes:
-        system = self.stepper.system
-        fields = system.functions(self.stepper.u)[: system.n_fields]
-        return self._refiner.wishes(self.problem, seen, self.stepper.time, fields, self._rates())
+    def _survey(self) -> Wishes:
+        stepper = self.stepper
+        wishes = self._refiner.wishes(
+            self.problem, self._seen, stepper.time, self._fields(stepper.u), self._rates()
+        )
+        self._seen = wishes.seen
+        return wishes
+
+    def _prepare(self, wishes: Wishes, dt: float) -> None:
+        """Change the mesh if it is too coarse for a step of dt, or much finer than it need be."""
+        is_short, steps = wishes.is_short(dt), self.stepper.steps
+        if is_short or (steps and steps % _COARSENING_STEPS == 0):
+            forest = self._forest.with_splits(np.append(self._floor, wishes.roomy_splits(dt)))
+            if is_short or forest.n_cells <= _WORTH_COARSENING * self._forest.n_cells:
+                self._move(forest, self._moment())
 
     def _move(self, forest: Forest, moment: _Moment) -> None:
         """Go on from the `moment` on the forest's mesh, with the same mass on each piece."""
@@ -170,5 +199,4 @@ class AdaptiveMarch(March):
         self.problem, system = new, new.discretise(self.ranges)
         states = [system.state(functions[i : i + count]) for i in range(0, len(functions), count)]
         self.stepper = Stepper(system, case.time, case.solver, self._timers, states, moment.described)
-        self._wishes = self._surveyed(self._wishes.seen)
         self._refiner.counts["mesh_changes"] += 1

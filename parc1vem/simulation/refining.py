@@ -9,10 +9,10 @@ from mpi4py import MPI
 
 from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import Hierarchy, LeafMesh
-from parc1vem.adapt.indicator import Seen, survey
+from parc1vem.adapt.indicator import Seen, survey, survey_of_data
 from parc1vem.adapt.numbering import number_nodes
 from parc1vem.adapt.policy import Wishes
-from parc1vem.adapt.sampling import resolve
+from parc1vem.adapt.sampling import coefficients_in_space, resolve
 from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.errors import InputError
@@ -70,14 +70,16 @@ class Refiner:
         if not case.adapt.enabled:
             problem = self.problem_on(self.hierarchy.uniform(case.mesh.refine))
             return problem, starts.on(problem, is_refined=True), None
+
+        def judge(leaves: LeafMesh, rows: Array) -> Wishes:
+            return Wishes(
+                leaves, survey(leaves, case.physics, Seen.nothing(case.physics), 0.0, rows), case.adapt.h
+            )
+
         forest, sampled = resolve(
-            self.hierarchy.uniform(case.mesh.refine),
-            self.mesh_of,
-            case.physics,
-            starts.fields_on,
-            case.adapt.h,
-            case.mesh.refine,
+            self.hierarchy.uniform(case.mesh.refine), self.mesh_of, starts.fields_on, judge
         )
+        forest = forest.with_splits(np.append(forest.splits(), self.floor(sampled)))
         # The projection, or the noise, may need more than the samples did.
         while True:
             problem = self.problem_on(forest)
@@ -88,6 +90,17 @@ class Refiner:
             forest = forest.with_splits(np.append(forest.splits(), wishes.roomy_splits(0.0)))
             problem.destroy()
 
+    def floor(self, seen: Seen) -> Array:
+        """The splits that every mesh of the run has, for `mesh.refine` and for coefficients that vary."""
+        case, forest = self.case, self.hierarchy.uniform(self.case.mesh.refine)
+
+        def judge(leaves: LeafMesh, rows: Array) -> Wishes:
+            return Wishes(leaves, survey_of_data(leaves, seen, rows), case.adapt.h)
+
+        if coefficients := coefficients_in_space(case.physics, case.time.end):
+            forest = resolve(forest, self.mesh_of, lambda _: coefficients, judge)[0]
+        return forest.splits()
+
     def wishes(
         self, problem: Problem, seen: Seen, t: float, fields: list[Array], rates: list[Array] | None = None
     ) -> Wishes:
@@ -96,7 +109,7 @@ class Refiner:
         rows = problem.at_local_points(fields)
         changes = problem.at_local_points(rates)[..., 0] if rates else None
         found = survey(problem.leaves, self.case.physics, seen, t, rows, changes)
-        return Wishes(problem.leaves, found, self.case.adapt.h, self.case.mesh.refine)
+        return Wishes(problem.leaves, found, self.case.adapt.h)
 
     def _facts(self, leaves: LeafMesh) -> dict[str, Any]:
         forest, coarse = leaves.forest, self._outline.facts

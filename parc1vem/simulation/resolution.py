@@ -23,6 +23,8 @@ _COARSEST_TAIL, _AIM_TAIL = 12.0, 8.0
 _NEAR = 0.01
 # A droplet that is carried with this much wear, as `_wear` has it, ends about 1% RMS from its shape.
 _MOST_WEAR = 400.0
+# A cell that reaches this fraction of the way to the other phase holds a part of the interface.
+_INTERFACE = 0.2
 
 
 def resolution_warnings(
@@ -88,6 +90,8 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
     local = system.assembler.with_ghosts(state, system.column_factors)
     values = system.unknowns(local)[:, :, 0]
     outside, aims = -math.inf, [math.inf]
+    # An adaptive mesh has large cells in the phases, across which diffusion alone can pass `_NEAR`.
+    rise = _INTERFACE if case.adapt.enabled else _NEAR
     for cells in space.batches:
         material, corners = materials[cells.region], domain.mesh.connectivity[cells.half_edges]
         given = dict(zip(system.scheme.names, values[cells.placement.nodes].transpose(2, 0, 1), strict=True))
@@ -101,7 +105,7 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
             for phase, tail in zip(phases, tails, strict=True):
                 # The cells in which an interface runs out into the phase.
                 distances = np.abs(u - phase) / np.ptp(phases)
-                near = (distances.min(axis=1) < _NEAR) & (distances.max(axis=1) > _NEAR)
+                near = (distances.min(axis=1) < _NEAR) & (distances.max(axis=1) > rise)
                 aims += [_AIM_TAIL * tail] * bool((sizes[near] > _COARSEST_TAIL * tail).any())
     outside, aim = space.largest(outside, -min(aims)) * [1, -1]
     if math.isfinite(aim):
