@@ -37,7 +37,7 @@ def fitted_circle(simulation, points):
 def contact_angle(simulation, places, wall, level=0.0):
     """In degrees, inside the higher phase. `wall` is a circle as above, with its normal into the domain."""
     circle = fitted_circle(simulation, interface(simulation, places, level))
-    return np.degrees(np.arccos(-_product(circle, wall)))
+    return np.degrees(np.arccos(np.clip(-_product(circle, wall), -1, 1)))
 
 
 def _product(p, q):

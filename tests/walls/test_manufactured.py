@@ -102,8 +102,10 @@ def error(kind, n, term):
 def test_the_rate(name, kind):
     coarse, fine = (error(kind, n, TERMS[name]) for n in (4, 8))
     print(name, kind, coarse, fine, np.log2(coarse / fine))
-    assert np.log2(coarse / fine) > 2.7
+    assert np.log2(coarse / fine) > (
+        2.7 if "value" in TERMS[name].get("held", ()) or kind == "triangle" else 3.5
+    )
 
 
 def test_all_terms_together():
-    assert error("voronoi", 4, TERMS["all"]) < 1e-3
+    assert error("voronoi", 4, TERMS["all"]) < 7e-5

@@ -33,6 +33,7 @@ def test_the_mass_follows_the_flux(axisymmetric, rate, integrator, tmp_path):
     assert_allclose(history["inflow"], rate * history["time"], rtol=0, atol=1e-12)
 
 
+@slow
 def test_a_reaction_charges_a_well_mixed_particle_at_its_exact_rate():
     """With j = k (1 − μ) and μ = u, a sphere follows u = 1 − exp(−3kt/R)."""
     angles = np.linspace(-np.pi / 2, np.pi / 2, 33)
@@ -65,7 +66,8 @@ def test_the_potential_of_a_sphere(kind):
     assert_allclose(found, 1, atol=0.02)
 
 
-@pytest.mark.parametrize("conserved", [pytest.param(True, marks=slow), False])
+@slow
+@pytest.mark.parametrize("conserved", [True, False])
 def test_a_held_value_that_the_start_does_not_meet(conserved):
     """At μ = 0, the layer on the wall is a piece of the flat interface."""
     with finished(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from walls.measuring import KINDS, contact_angle, finished, fitted_circle, grid, interface
 
-from parc1vem import InputError, Simulation
+from parc1vem import InputError, Simulation, generate_mesh, make_mesh
 
 slow = pytest.mark.slow
 ANGLES = (30, 60, 90, 120, 150)
@@ -35,8 +35,9 @@ def test_a_flat_wall(kind, angle):
 @pytest.mark.parametrize(("kind", "angle"), cases())
 def test_a_slanted_wall(kind, angle):
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    level = generate_mesh(kind, **CHANNEL)
     with finished(
-        mesh={"kind": kind, "outline": np.array([[0, 0], [1, 0], [1, 0.5], [0, 0.5]]) @ turn, "h": 0.05},
+        mesh=make_mesh(level.points @ turn, np.split(level.connectivity, level.offsets[1:-1])),
         model={"gamma": 0.04},
         walls={"slope": {"where": "0.8 * y - 0.6 * x < 1e-6", "contact_angle": angle}},
         initial={"u": "tanh((0.5 - 0.8 * x - 0.6 * y) / 0.057)"},
@@ -46,7 +47,9 @@ def test_a_slanted_wall(kind, angle):
     assert found == pytest.approx(angle, abs=0.5)
 
 
-@pytest.mark.parametrize(("kind", "angle"), cases())
+@slow
+@pytest.mark.parametrize("kind", KINDS[1:])
+@pytest.mark.parametrize("angle", ANGLES)
 def test_a_curved_wall(kind, angle):
     places = grid((-0.5, 0.5), (-0.5, 0.5))
     with finished(
@@ -87,6 +90,29 @@ def test_the_angle_is_that_of_the_place_where_the_interface_stands(tables):
         assert contact_angle(simulation, MENISCUS, FLOOR) == pytest.approx(60, abs=0.5)
 
 
+@slow
+@pytest.mark.parametrize("angle", [0, 180])
+def test_complete_wetting_stays_bounded(angle):
+    with meniscus(walls={"bottom": {"contact_angle": angle}}) as simulation:
+        assert np.abs(simulation.u()).max() < 1.4
+        assert abs(contact_angle(simulation, MENISCUS, FLOOR) - angle) < 10
+
+
+@slow
+def test_an_adaptive_mesh_keeps_its_walls_and_regions():
+    with finished(
+        mesh=CHANNEL | {"h": 0.125},
+        adapt={"enabled": True},
+        model={"gamma": 0.03},
+        regions={"r": {"where": "x > 0.5", "mobility": 0.1}},
+        walls={"bottom": {"contact_angle": 45}, "top": {"flux": 1e-4}},
+        initial={"u": "tanh((0.5 - x) / 0.042)"},
+        time=SETTLED,
+    ) as simulation:
+        assert contact_angle(simulation, MENISCUS, FLOOR) == pytest.approx(45, abs=0.5)
+        assert simulation.state["mass"] == pytest.approx(50e-4, abs=1e-10)
+
+
 def test_only_a_region_on_the_wall_needs_two_phases():
     tables = {
         "mesh": {"n": 4},
@@ -113,7 +139,8 @@ def test_a_drop_is_a_spherical_cap():
     assert found == pytest.approx(60, abs=1) and abs(b / (2 * a)) < 0.005
 
 
-@pytest.mark.parametrize("kind", ["quad", *(pytest.param(kind, marks=slow) for kind in KINDS[1:])])
+@slow
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_wall_values_of_a_linear_energy(kind):
     """With g = −bu they are ±√(1 ± Ω). A reservoir at μ = 0 keeps the phase itself at ±1."""
     for phase in (1, -1):
