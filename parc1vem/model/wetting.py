@@ -13,6 +13,8 @@ from parc1vem.model.phases import Landscape
 # The knots' distances from a phase, as fractions of half the way to the other. They crowd towards the phase
 # for the sake of logarithmic energies, as far as round-off in f′ allows.
 _DISTANCES = np.concatenate([np.geomspace(1e-6, 0.1, 60, endpoint=False), np.linspace(0.1, 1, 46)])
+# How far past a phase G′ is followed. If it kept growing, complete wetting would let u on the wall run away.
+_BEYOND = 0.305
 _GAUSS = legendre.leggauss(4)
 
 
@@ -20,7 +22,7 @@ class WettingCurve:
     """G(u), with G′ = √(2W) between the phases and −√(2W) beyond them, and G = 0 midway.
 
     With that sign G is smooth at the phases, where the values on a wall lie. G′ is a piecewise cubic, which
-    goes on by its tangents, and G its exact integral.
+    is constant well past them, and G its exact integral.
     """
 
     def __init__(self, landscape: Landscape) -> None:
@@ -32,7 +34,7 @@ class WettingCurve:
         widths = np.diff(knots)
         chords = np.diff(roots) / widths
         cubics = np.zeros((4, len(knots) + 1))
-        cubics[:2] = np.r_[roots[0], roots], np.r_[slopes[0], slopes]
+        cubics[:2] = np.r_[roots[0], roots], np.r_[0, slopes[:-1], 0]
         cubics[2, 1:-1] = (3 * chords - 2 * slopes[:-1] - slopes[1:]) / widths
         cubics[3, 1:-1] = (slopes[:-1] + slopes[1:] - 2 * chords) / widths**2
         self._knots, self._origins = knots, np.r_[knots[0], knots]
@@ -51,7 +53,10 @@ def _side(landscape: Landscape, phase: float, middle: float, tangent: float) -> 
     """Knots, G′ and G″, (3, n), from beyond one phase through it to the middle."""
     rays = []
     for sign in (-1, 1):
-        u = phase + sign * (middle - phase) * np.r_[0, _DISTANCES]
+        u = (
+            phase
+            + sign * (middle - phase) * np.r_[0, _DISTANCES if sign > 0 else _DISTANCES[_DISTANCES < _BEYOND]]
+        )
         # W is integrated from f′, since f less its tangent is all round-off near a phase.
         halves = np.diff(u)[:, None] / 2
         gains = (landscape(u[:-1, None] + halves * (1 + _GAUSS[0]), 1) - tangent) * halves @ _GAUSS[1]
