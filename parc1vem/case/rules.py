@@ -132,24 +132,24 @@ def _check_paper(case: Case) -> None:
         if value and key != "where"
     ]
     uncovered = {
-        "second field in [fields]": len(physics.fields) > 1,
+        "several fields": len(physics.fields) > 1,
         f"fields.{name}.conserved = false": not physics.fields[0].conserved,
-        f"model.free_energy other than {DOUBLE_WELL}": not is_double_well(material.free_energy, name),
+        f"a model.free_energy other than {DOUBLE_WELL}": not is_double_well(material.free_energy, name),
         **{
-            f"{f.key} that depends on {', '.join(sorted(f.variables))}": f.variables
+            f"a {f.key} that depends on {', '.join(sorted(f.variables))}": f.variables
             for f in (kappa, mobility)
         },
         **{
-            f"{s.key} that depends on {name}": s.variables.difference(SPACE_AND_TIME)
+            f"a {s.key} that depends on {name}": s.variables.difference(SPACE_AND_TIME)
             for s in material.sources.values()
         },
-        "model.velocity": physics.velocity,
+        "a model.velocity": physics.velocity,
         **dict.fromkeys([*conditions, *(f"regions.{region}" for region in case.regions)], True),
         "mesh.axisymmetric": physics.axisymmetric,
         "adapt.enabled": case.adapt.enabled,
     }
     if found := [what for what, present in uncovered.items() if present]:
-        raise InputError(f'method.scheme = "paper" does not cover a {" or a ".join(found)}: use "improved"')
+        raise InputError(f'method.scheme = "paper" does not cover {" or ".join(found)}: use "improved"')
 
 
 def _time_settings(table: Mapping[str, Any], method: MethodSettings) -> TimeSettings:

@@ -7,30 +7,26 @@ import math
 import os
 import time as clock
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parc1vem.arrays import Array
-from parc1vem.case import Case, load_case
-from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
 from parc1vem.mesh.locate import CellLocator
-from parc1vem.mesh.polygons import Mesh, cell_areas
+from parc1vem.mesh.polygons import Mesh
 from parc1vem.model import Model
-from parc1vem.model.conversion import as_number
 from parc1vem.model.watch import Watch
 from parc1vem.parallel.runtime import check_launch, one_blas_thread, start_petsc
+from parc1vem.simulation.arguments import Table, checked_case, checked_points, checked_until, mesh_and_keys
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from parc1vem.output.writer import Mode
     from parc1vem.simulation.run import Run
-
-Table = Mapping[str, Any]
 
 # The simulation of this process that last took each directory.
 _HOLDERS: weakref.WeakValueDictionary[str, Simulation] = weakref.WeakValueDictionary()
@@ -96,14 +92,14 @@ class Simulation:
         if resume and (overwrite or directory is None):
             raise InputError("resume needs a directory, and excludes overwrite.")
         mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"
-        given, keys = on_all(comm, lambda: _mesh_and_keys(mesh))
+        given, keys = on_all(comm, lambda: mesh_and_keys(mesh))
         tables = {"mesh": keys, "model": model, "initial": initial, "method": method, "time": time}
         tables |= {"solver": solver, "output": output, "parameters": parameters, "fields": fields}
         tables |= {"regions": regions, "walls": walls, "adapt": adapt}
         stored = own_case(
             comm, case, tables, resumed=directory if resume else None, has_mesh=given is not None
         )
-        loaded = on_all(comm, lambda: _checked_case(stored or case, tables, given))
+        loaded = on_all(comm, lambda: checked_case(stored or case, tables, given))
 
         directory = None if directory is None else os.path.expanduser(directory)
         place = None if directory is None else os.path.realpath(directory)
@@ -175,7 +171,7 @@ class Simulation:
             wall_time: stop within about this many seconds.
 
         Returns:
-            Why it stopped: "end", "until", "callback", "wall-time" or "max-steps".
+            Why it stopped: "end", "steady", "until", "callback", "wall-time" or "max-steps".
 
         Raises:
             SolverError: no step could be taken. The last good state is kept, and saved.
@@ -183,7 +179,7 @@ class Simulation:
             OutputError: results could not be written. What was saved before is intact.
         """
         run = self._idle("run()")
-        target = run.case.time.end if until is None else _target(run.case, self.time, until)
+        target = run.case.time.end if until is None else checked_until(run.case, self.time, until)
         deadline = clock.perf_counter() + (math.inf if wall_time is None else wall_time)
 
         def watch() -> bool:
@@ -274,7 +270,7 @@ class Simulation:
         from parc1vem.parallel.fields import evaluate
 
         run = self._open(_call(method, field))
-        places, outline = on_all(run.comm, lambda: _checked_points(points)), run.problem.outline
+        places, outline = on_all(run.comm, lambda: checked_points(points)), run.problem.outline
         for axis in map("xy".index, outline.periodic):
             lower, upper = outline.lower[axis], outline.upper[axis]
             places[..., axis] = lower + (places[..., axis] - lower) % (upper - lower)
@@ -303,57 +299,6 @@ def _watch(run: Run) -> Watch:
         margin = (high - low) or abs(high) / 2 or 1.0
         ranges[name] = low - margin, high + margin
     return Watch(scheme.physics, scheme.coefficients(), ranges)
-
-
-def _mesh_and_keys(mesh: Mesh | Table | None) -> tuple[Mesh | None, Table | None]:
-    if isinstance(mesh, Mesh):
-        return mesh, None
-    if not isinstance(mesh, Mapping) or "object" not in mesh:
-        return None, mesh
-    if not isinstance(mesh["object"], Mesh | None) or not mesh.keys() <= {"object", *RUN_MESH_KEYS}:
-        raise InputError(
-            f'mesh["object"] must be a Mesh, with no keys beside it but {" and ".join(RUN_MESH_KEYS)}.'
-        )
-    return mesh["object"], {key: mesh[key] for key in RUN_MESH_KEYS if key in mesh}
-
-
-def _checked_case(source: object, tables: Mapping[str, Any], mesh: Mesh | None) -> Case:
-    if not isinstance(source, Case | str | os.PathLike | None):
-        raise InputError(
-            f"case must be a TOML file or a built-in name, not a {type(source).__name__}. Give the rest by "
-            "keyword, as in Simulation(mesh=mesh, model=model)."
-        )
-    if mesh and not (cell_areas(mesh) > 0).all():
-        raise InputError("mesh has clockwise or empty cells. Build it with make_mesh, which checks it.")
-    overrides = {name: table for name, table in tables.items() if table is not None}
-    case = (
-        source
-        if isinstance(source, Case)
-        else load_case(None if source is None else os.fspath(source), overrides)
-    )
-    if mesh and case.mesh.axisymmetric and "x" in mesh.periodic:
-        raise InputError("mesh.axisymmetric makes x the radius, so the mesh cannot be periodic in x.")
-    return case
-
-
-def _checked_points(points: ArrayLike) -> Array:
-    places = np.array(points, dtype=np.float64)
-    if places.shape == (0,):
-        return places.reshape(0, 2)
-    if places.shape[-1:] != (2,):
-        raise InputError(f"points must have the shape (..., 2), not {places.shape}.")
-    return np.where(np.isfinite(places), places, np.nan)
-
-
-def _target(case: Case, now: float, until: float) -> float:
-    """`until`, or the present or saved time from which only round-off parts it."""
-    until, end = as_number("until", until), case.time.end
-    until = next((t for t in (now, *case.output.schedule(end)) if abs(t - until) <= 1e-12 * t), until)
-    if not now <= until <= end:
-        raise InputError(
-            f"until = {until:g} is not between the present time, {now:g}, and time.end = {end:g}."
-        )
-    return until
 
 
 def _free(run: Run) -> None:

@@ -202,7 +202,7 @@ def test_the_wetting_energy_obeys_youngs_law(n, chi):
         (TWO + "walls.top.flux.c = 1", "names c, which is not"),
         (TWO + "walls.top.contact_angle = 60", "for one field"),
         *(
-            (f"method.scheme = 'paper'\n{text}", f'"paper" does not cover a.*{name}')
+            (f"method.scheme = 'paper'\n{text}", f'"paper" does not cover .*{name}')
             for text, name in [
                 (TWO, "fields"),
                 ("fields.a.conserved = false", "fields.a.conserved"),
