@@ -35,16 +35,24 @@ class Watch:
         random = np.random.default_rng(0) if self.watched else None
         self._probes = {name: random.uniform(*ends, _PROBES) for name, ends in ranges.items() if random}
         self._values = [self._probed(function) for function in self.watched]
+        # One that draws random numbers differs at every call, and is not meant to be followed.
+        self._values = [
+            None if self._differs(*pair) else pair[1] for pair in zip(self.watched, self._values, strict=True)
+        ]
 
     def check(self) -> None:
         """Raise an InputError if any has changed."""
         for function, before in zip(self.watched, self._values, strict=True):
-            now = None if before is None else self._probed(function)
-            if before is not None and now is not None and not np.array_equal(now, before, equal_nan=True):
+            if self._differs(function, before):
                 raise InputError(
                     f"{function.key} gives other values than when the simulation was made, and the run "
                     "cannot follow that. Write the change as a function of t, or go on in a new Simulation."
                 )
+
+    def _differs(self, function: Function, before: Array | None) -> bool:
+        if before is None or (now := self._probed(function)) is None:
+            return False
+        return not np.array_equal(now, before, equal_nan=True)
 
     def _probed(self, function: Function) -> Array | None:
         try:

@@ -65,3 +65,10 @@ def test_a_source_in_t_follows_the_script():
     ) as simulation:
         simulation.run(callback=lambda _: knob.update(rate=3.0))
         assert simulation.state["mass"] == pytest.approx(0.04)
+
+
+def test_a_random_coefficient_is_no_change():
+    random = np.random.default_rng(0)
+    model = {"gamma": 0.3, "source": lambda x: random.uniform(1, 2, x.shape)}
+    with Simulation(**SMALL, model=model) as simulation:
+        assert simulation.run() == "end" and 0.01 < simulation.state["mass"] < 0.02

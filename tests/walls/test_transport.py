@@ -111,3 +111,37 @@ def test_a_cooling_ramp_grows_a_mode_by_the_integral_of_its_rate():
         time={"end": 1, "tolerance": 1e-5},
     ) as simulation:
         assert simulation.state["max"] == pytest.approx(1e-5 * np.exp(-k2 * (0.5 - 1 + 0.01 * k2)), rel=1e-3)
+
+
+@slow
+def test_a_flow_from_a_file_passes_open_walls(tmp_path):
+    x, y = grid((0, 1), (0, 0.1), 9).T
+    np.savetxt(flow := tmp_path / "flow.csv", np.c_[x, y, 1 + 10 * y, 0 * x], delimiter=",", header="x,y,u,v")
+    found = []
+    for velocity in (str(flow), ["1 + 10 * y", 0]):
+        with finished(
+            mesh=STRIP,
+            model={"gamma": 0.05, "velocity": velocity},
+            walls={"left": {"inflow": 1}, "right": {"inflow": True}},
+            initial={"u": "tanh((0.3 - x) / 0.07)"},
+            time={"end": 0.1},
+        ) as simulation:
+            assert simulation.state["inflow"] == pytest.approx(2 * 0.15 * 0.1, rel=0.02)
+            found.append(simulation.u())
+    assert_allclose(*found, atol=1e-6)
+
+
+@slow
+def test_each_field_has_its_own_conditions():
+    """Through a mobility with a cross term, the steady flux of a tilts the potential of b."""
+    with finished(
+        mesh=STRIP,
+        model={"kappa": 0.01, "free_energy": "a^2 + b^2 + e^2 / 2", "mobility": [[2, 1], [1, 1]]},
+        fields={"a": {}, "e": {"conserved": False}, "b": {}},
+        walls={"left": {"flux": {"a": 0.5}, "energy": "-0.1 * e"}, "right": {"potential": {"a": 0, "b": 1}}},
+        time={"end": 100, "tolerance": 0.01},
+    ) as simulation:
+        x = LINE[:, 0]
+        assert_allclose(simulation.evaluate(LINE, "mu_a"), 0.5 * (1 - x), atol=1e-5)
+        assert_allclose(simulation.evaluate(LINE, "mu_b"), 1 - 0.5 * (1 - x), atol=1e-5)
+        assert_allclose(simulation.evaluate(LINE, "e"), np.exp(-10 * x), atol=1e-3)
