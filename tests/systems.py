@@ -97,10 +97,10 @@ def awkward_mesh(seed, n=4):
     )
 
 
-def sector(opening, n):
+def sector(opening, n, grading=1):
     """A sector of the unit disc, in a polar grid with n rings; a slit disc if `opening` is 2π."""
     rays = round(opening * n / 2)
-    radii, angles = np.arange(1, n + 1)[:, None] / n, np.linspace(0, opening, rays + 1)
+    radii, angles = (np.arange(1, n + 1)[:, None] / n) ** grading, np.linspace(0, opening, rays + 1)
     points = np.vstack([[0, 0], np.column_stack([(radii * f(angles)).ravel() for f in (np.cos, np.sin)])])
     number = 1 + np.arange(n * (rays + 1)).reshape(n, -1)
     fan = [[0, a, b] for a, b in zip(number[0], number[0, 1:], strict=False)]

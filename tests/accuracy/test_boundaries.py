@@ -64,9 +64,10 @@ def test_variable_mobility_at_a_corner_and_on_a_curve():
 
 @pytest.mark.parametrize("degrees", [120, 145, 215, 270, 340, 360])
 def test_obtuse_corners_reentrant_corners_and_a_slit(degrees, figures):
+    """The solution is singular at such a corner, so the rings are closer there."""
     order = 180 / degrees
     eigenvalue = brentq(lambda k: jvp(order, k), order + 0.1, order + 1.2) ** 2
-    error = rate_error(sector(np.radians(degrees), 16), eigenvalue)
+    error = rate_error(sector(np.radians(degrees), 16, grading=2), eigenvalue)
     figures(error=error)
     assert error < 0.005
 

@@ -17,8 +17,8 @@ UNIT_WEIGHTS = {
     64: (2.743e-2, 1.153e-2, 1.040e-2),
     128: (1.208e-2, 2.672e-3, 2.406e-3),
 }
-# Its L² errors with the paper's Π and a Laplacian projected on linears, which the improved scheme must match.
-IMPROVED = {16: 3.889e-3, 32: 3.739e-4, 64: 4.281e-5}
+# The L² errors that the improved scheme is held to, against the exact solution.
+IMPROVED = {16: 1.79e-3, 32: 1.56e-4, 64: 1.72e-5}
 FINEST = pytest.param(128, marks=pytest.mark.slow)
 
 

@@ -75,6 +75,15 @@ def test_manufactured_solutions_converge_at_second_order_or_better(term, kind, f
     assert np.log2(coarse / fine) > 2, (coarse, fine)
 
 
+@pytest.mark.parametrize(("kind", "least"), [("quad", 3.8), ("triangle", 2.9), ("voronoi", 3.6)])
+def test_the_mixed_form_converges_as_its_polynomials_allow(kind, least, figures):
+    """p(u) is exact on cubics, and on a triangle on quadratics."""
+    keys, by_hand = TERMS["logarithmic energy"]
+    coarse, fine = (manufactured_error(kind, n, keys, **by_hand) for n in (12, 24))
+    figures(error=fine, rate=np.log2(coarse / fine))
+    assert np.log2(coarse / fine) > least, (coarse, fine)
+
+
 @pytest.mark.parametrize("kind", ["quad", "triangle", "voronoi"])
 @pytest.mark.parametrize(("mean", "waves"), [(0.4, (1, 1)), (0.4, (2, 0)), (0.15, (1, 0))])
 def test_a_small_mode_grows_or_decays_at_the_linear_rate(kind, mean, waves, figures):

@@ -27,10 +27,19 @@ def droplet():
 
 
 @pytest.mark.parametrize(
-    ("mesh", "allowed"), [({"kind": "quad", "n": 128}, 3e-4), ({"kind": "voronoi", "h": 8000**-0.5}, 1e-3)]
+    ("form", "mesh", "allowed"),
+    [
+        ("primal", {"kind": "quad", "n": 128}, 1.15e-4),
+        ("primal", {"kind": "voronoi", "h": 8000**-0.5}, 2.1e-4),
+        ("mixed", {"kind": "quad", "n": 64}, 9.4e-4),
+        ("mixed", {"kind": "triangle", "n": 64}, 5e-4),
+        ("mixed", {"kind": "quad", "n": 48}, 4e-3),
+        ("mixed", {"kind": "voronoi", "n": 48}, 3.1e-3),
+    ],
 )
-def test_droplet(droplet, mesh, allowed, figures):
-    with parc1vem.Simulation(mesh=mesh, initial={"u": spectral.DROPLET}, time={"end": 0.01}) as simulation:
+def test_droplet(droplet, form, mesh, allowed, figures):
+    tables = {"initial": {"u": spectral.DROPLET}, "method": {"form": form}, "time": {"end": 0.01}}
+    with parc1vem.Simulation(mesh=mesh, **tables) as simulation:
         simulation.run()
         error = rms(simulation.u() - droplet.at(simulation.points()))
     figures(error=error)
@@ -40,7 +49,7 @@ def test_droplet(droplet, mesh, allowed, figures):
 def test_pfhub_1b(tmp_path, figures):
     times = [5, 10, 20, 100]
     result, reference = finished("pfhub-1b", tmp_path, time={"end": 100}), spectral.pfhub("1b", times)
-    np.testing.assert_allclose(energies(result, times), [field.energy for field in reference], rtol=0.003)
+    np.testing.assert_allclose(energies(result, times), [field.energy for field in reference], rtol=0.001)
     error = rms(result.u(-1) - reference[-1].at(result.points))
     figures(energies=energies(result, times), spectral=[field.energy for field in reference], error=error)
     assert error < 2e-3
@@ -49,10 +58,22 @@ def test_pfhub_1b(tmp_path, figures):
     np.testing.assert_array_equal(submitted["free_energy"], result.history["energy"])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "n", "allowed"), [("quad", 76, 1e-3), ("quad", 64, 2.9e-3), ("triangle", 64, 1.92e-3)]
+)
+def test_pfhub_1b_in_the_mixed_form(tmp_path, kind, n, allowed, figures):
+    tables = {"mesh": {"kind": kind, "n": n}, "method": {"form": "mixed"}, "time": {"end": 100}}
+    result = finished("pfhub-1b", tmp_path, **tables)
+    error = rms(result.u(-1) - spectral.pfhub("1b", [100])[0].at(result.points))
+    figures(error=error)
+    assert error < allowed
+
+
 def test_pfhub_1a(tmp_path, figures):
     result = finished("pfhub-1a", tmp_path, time={"end": 100})
     reference = [field.energy for field in spectral.pfhub("1a", [5, 10, 20])]
-    np.testing.assert_allclose(energies(result, [5, 10, 20]), reference, rtol=0.01)
+    np.testing.assert_allclose(energies(result, [5, 10, 20]), reference, rtol=2e-4)
     figures(energies=energies(result, [5, 10, 20, 100]), spectral=reference)
     assert 135.2 < energies(result, [100])[0] < 140.6  # the range of three public uploads to PFHub
 

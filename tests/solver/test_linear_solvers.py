@@ -119,6 +119,59 @@ def test_a_krylov_method_may_need_the_transpose(tmp_path, reference):
     assert result.summary["counts"]["jacobians"] >= result.summary["counts"]["newton_iterations"]
 
 
+WITH_OPTIONS = """
+    import sys
+    import numpy as np
+    from petsc4py import PETSc
+    import parc1vem
+
+    def run(options, form):
+        PETSc.Options().clear()
+        PETSc.Options().insertString(options)
+        tables = {"mesh": {"n": 12}, "model": {"gamma": 0.1}, "time": {"end": 3e-6, "step": 1e-6, "integrator": "euler"}}
+        with parc1vem.Simulation("case.toml", method={"form": form}, **tables) as simulation:
+            simulation.run()
+            matrix = simulation._run.stepper._newton._jacobian.matrix
+            return simulation.u(), matrix.getType(), simulation.summary["counts"]
+
+    for form in ("primal", "mixed"):
+        expected, kind, _ = run("", form)
+        assert kind.endswith("baij")
+        for options, blocks in [
+            ("-mat_type aij", False),
+            ("-pc_type gamg", False),
+            ("-pc_type fieldsplit", False),
+            ("-pc_type bjacobi", True),
+            ("-snes_rtol 1e-9", True),
+        ]:
+            u, kind, counts = run(options, form)
+            np.testing.assert_allclose(u, expected, atol=1e-7, err_msg=options)
+            assert kind.endswith("baij") == blocks and not counts.get("failed_steps"), (options, kind)
+            assert sum(count for name, count in counts.items() if name.endswith("_setups")) < counts["newton_iterations"]
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_other_matrices_and_preconditioners_work_and_are_reused(tmp_path, ranks):
+    (tmp_path / "case.toml").write_text(STIFF)
+    launching.python(WITH_OPTIONS, ranks=ranks, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("options", [["-snes_mf_operator"], ["-snes_fd_color"], ["-mat_type", "sbaij"]])
+def test_what_cannot_work_is_one_refusal(tmp_path, options):
+    stderr = run(tmp_path, *options, status=2).stderr
+    assert stderr.count(options[0]) == 1 and "Traceback" not in stderr
+
+
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_multigrid_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks):
+    run(tmp_path, *launching.settings("method.form=mixed", "solver.linear=multigrid"), ranks=ranks)
+    result = parc1vem.load(tmp_path / "out")
+    assert_matches(result, reference)
+    counts = result.summary["counts"]
+    assert counts["linear_iterations"] < 30 * counts["newton_iterations"] and "jacobians" not in counts
+
+
 @pytest.mark.parametrize("option", ["-ksp_type", "-pc_type", "-snes_type"])
 def test_an_unknown_petsc_type_is_one_message(tmp_path, option):
     stderr = run(tmp_path, option, "nonsense", ranks=2, status=2).stderr
