@@ -80,8 +80,11 @@ Operator = CellMatrices | Chain
 
 
 def chained(left: CellMatrices, right: CellMatrices) -> Operator:
-    """`left` after `right`, multiplied out if the cells share both."""
-    return CellMatrices(left.stack @ right.stack) if left.shared and right.shared else Chain(left, right)
+    """`left` after `right`, multiplied out if the cells share both, or if that has far fewer entries."""
+    (rows, inner), columns = left.entries.shape[:2], right.entries.shape[1]
+    if (left.shared and right.shared) or rows * columns <= 0.7 * inner * (rows + columns):
+        return CellMatrices(left.stack @ right.stack)
+    return Chain(left, right)
 
 
 @dataclass(frozen=True, eq=False)

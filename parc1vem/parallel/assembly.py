@@ -3,7 +3,7 @@
 A vector holds, node after node, the three unknowns of each of its functions.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -53,9 +53,9 @@ class Placement:
             self._scale(part)
         return values
 
-    def add_vectors(self, vectors: Sequence[Array], local: Array) -> None:
+    def add_vectors(self, vectors: Mapping[int, Array], local: Array) -> None:
         """Add each function's element vectors (d, c), which may be changed, to the local nodes' entries."""
-        for number, values in enumerate(vectors):
+        for number, values in vectors.items():
             values, target = np.ascontiguousarray(values), local[VERTEX_UNKNOWNS * number :]
             self._scale(values)
             self._forest.reduceBegin(MPI.DOUBLE, values, target, MPI.SUM)
@@ -153,7 +153,10 @@ class Assembler:
         return self._local
 
     def sum_vectors(
-        self, parts: Iterable[tuple[Placement, Sequence[Array]]], owned: Array, factors: Array | None = None
+        self,
+        parts: Iterable[tuple[Placement, Mapping[int, Array]]],
+        owned: Array,
+        factors: Array | None = None,
     ) -> None:
         """Add up element vectors, and put this rank's entries, times any `factors`, into `owned`."""
         self._sums[:] = 0.0

@@ -14,9 +14,10 @@ from parc1vem.element.walls import WallElement
 from parc1vem.mesh.polygons import next_half_edges
 from parc1vem.parallel.assembly import Assembler, Placement
 from parc1vem.parallel.collective import on_all, raise_together
+from parc1vem.parallel.constant_part import ConstantPart
 from parc1vem.parallel.linearisation import Linearisation
 from parc1vem.parallel.space import Space
-from parc1vem.scheme.batch import Batch
+from parc1vem.scheme.batch import Batch, Equation
 from parc1vem.scheme.couplings import Coupling, Multiple
 from parc1vem.scheme.sample import Sample
 from parc1vem.scheme.scheme import Scheme
@@ -25,6 +26,8 @@ T = TypeVar("T")
 
 # A potential that is only saved, and not solved for, needs no more than this relative accuracy.
 _SAVED_POTENTIAL = 1e-7
+# If this share of the cells share their elements, the constant terms are quicker cell by cell.
+_MOSTLY_SHARED = 0.6
 
 
 class Discretisation:
@@ -36,6 +39,7 @@ class Discretisation:
 
     Attributes:
         batches: those of the space's cells, in the same order, and then those of the named walls.
+        constant_part: the constant terms, if the batches do not apply them.
     """
 
     def __init__(self, space: Space, scheme: Scheme) -> None:
@@ -45,8 +49,15 @@ class Discretisation:
         self.assembler = Assembler(self.comm, space.layout, self.n_functions)
         self.column_factors, self.row_factors = map(self._for_each_entry, (self.units, self.row_weights))
         self._failure: Exception | None = None
+        counts = [(len(cells.numbers), cells.element.basis.shared) for cells in space.batches]
+        sharing, cells = space.total(sum(n for n, shared in counts if shared), sum(n for n, _ in counts))
+        self._by_cells, self.constant_part = bool(sharing > _MOSTLY_SHARED * cells), None
         with np.errstate(all="ignore"):
             self.batches = on_all(self.comm, lambda: [*self._cell_batches(), *self._wall_batches()])
+            if not self._by_cells:
+                steady = [(placement, batch.steady) for placement, batch in self.batches]
+                factors = np.outer(self.row_weights, self.units)
+                self.constant_part = ConstantPart(space, self.n_fields, factors, steady)
 
     def unknowns(self, state: Array) -> Array:
         """A view of a state by owned node, function and unknown. It needs no other rank."""
@@ -95,27 +106,33 @@ class Discretisation:
     def residual(self, t: float, state: Array, rate: Array, result: Array) -> None:
         """Put M rate + R(t, state) into `result`."""
 
-        def vectors() -> Iterator[tuple[Placement, Sequence[Array]]]:
+        def vectors() -> Iterator[tuple[Placement, dict[int, Array]]]:
             for placement, batch, u in gathered:
-                found = self.guarded(batch.residual, t, u, placement.gather(rates, self.n_fields))
-                yield placement, found or list(np.full(u.shape, np.nan))
+                own = None if rates is None else placement.gather(rates, self.n_fields)
+                found = self.guarded(batch.residual, t, u, own)
+                yield placement, {0: np.full(u.shape[1:], np.nan)} if found is None else found
 
-        rates = self.assembler.with_ghosts(rate, self.column_factors).copy()
+        rates = None if self.constant_part else self.assembler.with_ghosts(rate, self.column_factors).copy()
         gathered = self._gathered(state)
         with np.errstate(all="ignore"):
             self.assembler.sum_vectors(vectors(), result, self.row_factors)
+            if self.constant_part:
+                self.constant_part.add_residual(state, rate, result)
         result[self.space.held] = self.space.held_mass * rate[self.space.held]
 
     def linearise(self, t: float, state: Array, shift: float, *, exact: bool = True) -> Linearisation:
         """shift · M + ∂R/∂U. Unless it is `exact`, coefficients such as the mobility are held fixed."""
-        batches: list[tuple[Placement, list[Coupling]]] = []
+        pieces, applied = [], []
         with np.errstate(all="ignore"):
             for placement, batch, u in self._gathered(state):
-                parts = self.guarded(batch.jacobian, t, u, shift, exact)
-                if parts is None:
-                    parts = [Multiple(0, 0, CellMatrices(np.full((1, u.shape[1], u.shape[1]), np.nan)))]
-                batches += [(placement, parts)] if parts else []
-        return Linearisation(self, shift, batches)
+                if (found := self.guarded(batch.jacobian, t, u, shift, exact)) is None:
+                    undefined: Coupling = Multiple(
+                        0, 0, CellMatrices(np.full((1, len(u[0]), len(u[0])), np.nan))
+                    )
+                    found = [undefined], [undefined]
+                pieces += [(placement, found[0])] * bool(found[0])
+                applied += [(placement, found[1])] * bool(found[1])
+        return Linearisation(self, shift, pieces, applied)
 
     def energy(self, t: float, state: Array) -> float:
         """The energy of the whole domain."""
@@ -142,6 +159,8 @@ class Discretisation:
     def destroy(self) -> None:
         """Free the PETSc objects, but not the space's."""
         self.assembler.destroy()
+        if self.constant_part:
+            self.constant_part.destroy()
         own = len(self.space.batches) if self.n_functions == 1 else 0
         for placement, _ in self.batches[own:]:
             placement.destroy()
@@ -164,16 +183,16 @@ class Discretisation:
             return None
         return np.tile(np.repeat(factors, VERTEX_UNKNOWNS), self.space.layout.n_owned)
 
-    @property
-    def _numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.scheme.names)}
+    def _batch(self, equation: Equation) -> Batch:
+        numbers = {name: number for number, name in enumerate(self.scheme.names)}
+        return Batch(equation, numbers, applies_constants=self._by_cells)
 
     def _cell_batches(self) -> Iterator[tuple[Placement, Batch]]:
         domain = self.space.layout.domain
         for cells in self.space.batches:
             labels = np.where(domain.walls[cells.half_edges], domain.wall_labels[cells.half_edges], -2)
             equation = self.scheme.on_cells(cells.element, cells.region, labels)
-            yield cells.placement.for_functions(self.n_functions), Batch(equation, self._numbers)
+            yield cells.placement.for_functions(self.n_functions), self._batch(equation)
 
     def _wall_batches(self) -> Iterator[tuple[Placement, Batch]]:
         layout, physics = self.space.layout, self.scheme.physics
@@ -196,4 +215,4 @@ class Discretisation:
                 )
                 placement = Placement(layout, layout.local_nodes[ends], None, self.n_functions)
                 equation = self.scheme.on_wall(element, replace(wall, energy=wall.energy_on(region)))
-                yield placement, Batch(equation, self._numbers)
+                yield placement, self._batch(equation)

@@ -18,19 +18,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """shift · M + ∂R/∂U, as the pieces that the `batches` give. Methods are collective."""
+    """shift · M + ∂R/∂U, as the pieces that the `batches` give. Methods are collective.
+
+    Attributes:
+        applied: those of the pieces that the system's constant part does not hold.
+    """
 
     system: Discretisation
     shift: float
     batches: list[tuple[Placement, list[Coupling]]]
+    applied: list[tuple[Placement, list[Coupling]]]
 
     def multiply(self, v: PETSc.Vec, result: PETSc.Vec) -> None:
         """Put the product with v into `result`."""
         system, space = self.system, self.system.space
         local = system.assembler.with_ghosts(v.array_r, system.column_factors)
         with np.errstate(all="ignore"):
-            vectors = ((place, times(parts, place.gather(local))) for place, parts in self.batches)
+            vectors = (
+                (place, times(parts, place.gather(local, 1 + max(part.column for part in parts))))
+                for place, parts in self.applied
+            )
             system.assembler.sum_vectors(vectors, result.array, system.row_factors)
+            if system.constant_part:
+                system.constant_part.add_product(self.shift, v.array_r, result.array)
         result.array[space.held] = self.shift * space.held_mass * v.array_r[space.held]
 
     def assemble(self, matrix: PETSc.Mat) -> None:

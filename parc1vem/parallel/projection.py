@@ -69,7 +69,7 @@ def project(
     parts = zip(space.batches, integrals.moments, strict=True)
     space.assembler.sum_vectors(
         (
-            (batch.placement, [batch.element.projection.transposed_times(own.integrals)])
+            (batch.placement, {0: batch.element.projection.transposed_times(own.integrals)})
             for batch, own in parts
         ),
         load,
@@ -91,7 +91,7 @@ def _bounded(space: Space, integrals: Integrals, masses: Array) -> Array:
         np.add.at(sums, nodes, areas * _at_vertices(batch, own.integrals, rough))
         np.add.at(weights, nodes, areas)
     rows = (space.assembler.sum_local(sums) / space.assembler.sum_local(weights)).reshape(-1, VERTEX_UNKNOWNS)
-    values = rows[:, 0] = np.clip(rows[:, 0], low, high)
+    values = np.clip(rows[:, 0], low, high, out=rows[:, 0])
     # A cubic along an edge stays in range if its slopes are at most three times the room over the length.
     frames = layout.at_owned_nodes(layout.domain.frames)
     sizes = layout.at_owned_nodes(layout.domain.vertex_sizes)[:, None]

@@ -30,10 +30,17 @@ class Equation:
 
 
 class Batch:
-    """Evaluates an equation. Unknowns are (n, d, c), and element vectors n arrays (d, c)."""
+    """Evaluates an equation. Unknowns are (n, d, c), and element vectors one array (d, c) for each row.
 
-    def __init__(self, equation: Equation, names: Mapping[str, int]) -> None:
-        self.equation, self._names = equation, names
+    Args:
+        applies_constants: whether residuals and products include the inertia and the `steady` couplings.
+
+    Attributes:
+        steady: the terms that are matrices that never change.
+    """
+
+    def __init__(self, equation: Equation, names: Mapping[str, int], *, applies_constants: bool) -> None:
+        self.equation, self._names, self._applies_constants = equation, names, applies_constants
         steady: list[Coupling] = []
         self._others: list[Nonlinear] = []
         for term in (*equation.terms, *equation.supplies):
@@ -43,52 +50,55 @@ class Batch:
                 steady += term.jacobian(Sample(np.zeros(0), 0.0, names), True)
             else:
                 self._others.append(term)
-        self._steady, self._inertia = merged(steady), merged(equation.inertia)
+        self.steady, self._inertia = merged(steady), merged(equation.inertia)
         self._shifted: tuple[float, list[Coupling]] = math.nan, []
 
     def sample(self, t: float, u: Array) -> Sample:
         """The state as terms read it."""
         return Sample(u, t, self._names)
 
-    def residual(self, t: float, u: Array, rate: Array) -> list[Array]:
-        """The left-hand side."""
-        sample, rates, sums = self.sample(t, u), self.sample(t, rate), Sums(u.shape)
-        for coupling in self._inertia:
-            coupling.apply(rates, sums)
-        for coupling in self._steady:
-            coupling.apply(sample, sums)
+    def residual(self, t: float, u: Array, rate: Array | None) -> dict[int, Array]:
+        """The left-hand side. Only a batch that applies the constant terms needs the `rate`."""
+        sample, sums = self.sample(t, u), Sums()
+        if rate is not None:
+            for coupling in self._inertia:
+                coupling.apply(self.sample(t, rate), sums)
+            for coupling in self.steady:
+                coupling.apply(sample, sums)
         for term in self._others:
             term.add_residual(sample, sums)
         return sums.total()
 
-    def jacobian(self, t: float, u: Array, shift: float, exact: bool) -> list[Coupling]:
-        """The pieces of its derivative, where ∂u/∂t changes by `shift` times what u does.
+    def jacobian(
+        self, t: float, u: Array, shift: float, exact: bool
+    ) -> tuple[list[Coupling], list[Coupling]]:
+        """The pieces of its derivative, where ∂u/∂t changes by `shift` times what u does, and those to apply.
 
         Unless it is `exact`, the coefficient of a trial operator is held fixed.
         """
+        sample = self.sample(t, u)
+        varying = [part for term in self._others for part in term.jacobian(sample, exact)]
         # Fixed steps differ by round-off.
         if not math.isclose(shift, self._shifted[0], rel_tol=1e-10):
-            blocks = {(part.row, part.column) for part in self.equation.inertia}
-            joined = [part for part in self._steady if (part.row, part.column) in blocks]
-            apart = [part for part in self._steady if part not in joined]
-            self._shifted = (
-                shift,
-                apart + merged([*joined, *(m.moved(m.row, m.column, shift) for m in self.equation.inertia)]),
-            )
-        sample = self.sample(t, u)
-        return self._shifted[1] + [part for term in self._others for part in term.jacobian(sample, exact)]
+            inertia = [part.moved(part.row, part.column, shift) for part in self.equation.inertia]
+            blocks = {(part.row, part.column) for part in inertia}
+            joined = [*inertia, *(part for part in self.steady if (part.row, part.column) in blocks)]
+            apart = [part for part in self.steady if part not in joined]
+            self._shifted = shift, apart + (merged(joined) if self._applies_constants else joined)
+        pieces = self._shifted[1] + varying
+        return pieces, pieces if self._applies_constants else varying
 
-    def potential(self, t: float, u: Array) -> list[Array]:
+    def potential(self, t: float, u: Array) -> dict[int, Array]:
         """The element vectors of m(μ, v), where the state has no potential."""
-        sample, sums = self.sample(t, u), Sums(u.shape)
+        sample, sums = self.sample(t, u), Sums()
         for term in self.equation.potential:
             term.add_residual(sample, sums)
         return sums.total()
 
 
-def times(couplings: Sequence[Coupling], v: Array) -> list[Array]:
+def times(couplings: Sequence[Coupling], v: Array) -> dict[int, Array]:
     """The sum of the couplings times v."""
-    sample, sums = Sample(v, 0.0, {}), Sums(v.shape)
+    sample, sums = Sample(v, 0.0, {}), Sums()
     for coupling in couplings:
         coupling.apply(sample, sums)
     return sums.total()

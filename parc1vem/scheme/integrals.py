@@ -61,10 +61,10 @@ def energy_of(density: Term | None, quadratic: Sequence[Part]) -> Callable[[Samp
     """The integral of the `density`, and half of the `quadratic` forms at (u, u)."""
 
     def energy(sample: Sample) -> float:
-        sums = Sums(sample.unknowns.shape)
+        sums = Sums()
         for part in quadratic:
             (part.apply if isinstance(part, Multiple) else part.add_residual)(sample, sums)
-        twice = sum(np.vdot(u, vector) for u, vector in zip(sample.unknowns, sums.total(), strict=True))
+        twice = sum(np.vdot(sample.unknowns[row], vectors) for row, vectors in sums.total().items())
         return float(twice / 2 + (density.integrals(sample).sum() if density else 0.0))
 
     return energy

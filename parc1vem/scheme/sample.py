@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from parc1vem.arrays import Array
 from parc1vem.element.operators import Operator
 
@@ -23,10 +21,9 @@ class Sample:
 
 
 class Sums:
-    """Gathers the element vectors of a batch, of this `shape`, (n, d, c). It may change what it is given."""
+    """Gathers the element vectors of a batch. It may change what it is given."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape = shape
+    def __init__(self) -> None:
         self._parts: dict[tuple[Operator | None, int], Array] = {}
 
     def add(self, tests: Operator | None, row: int, values: Array) -> None:
@@ -36,8 +33,8 @@ class Sums:
         else:
             self._parts[tests, row] = values
 
-    def total(self) -> list[Array]:
-        """The sum for each row, (d, c)."""
+    def total(self) -> dict[int, Array]:
+        """The sum (d, c) for each row that got any."""
         rows: dict[int, Array] = {}
         for (tests, row), values in self._parts.items():
             vectors = values if tests is None else tests.transposed_times(values)
@@ -45,4 +42,4 @@ class Sums:
                 rows[row] += vectors
             else:
                 rows[row] = vectors
-        return [rows[row] if row in rows else np.zeros(self._shape[1:]) for row in range(self._shape[0])]
+        return rows

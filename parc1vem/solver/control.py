@@ -96,6 +96,10 @@ class AdaptiveSteps:
         """The solver failed on a step of length dt."""
         self.wanted, self.ceiling = dt / 3, dt / 2
 
+    def release(self, remaining: float) -> None:
+        """Nothing changes any more, so the next step may cover the `remaining` time."""
+        self.wanted, self.ceiling = 2 * remaining, math.inf
+
     def restore(self, saved: dict[str, Any], shortest: float) -> None:
         """Take over from the control of a checkpoint, if it was adaptive too."""
         if "wanted" in saved:

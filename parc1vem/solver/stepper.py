@@ -105,6 +105,8 @@ class Stepper:
             interrupted: asked between Newton's iterations whether to raise `StageInterrupted`.
         """
         tolerance = Tolerance(self.measures, self.u, self._tolerance, self._residual, self._rests)
+        if tolerance.faded and self._rests and isinstance(self.control, AdaptiveSteps):
+            self.control.release(target - self.time)
         failure, failed_at = StageFailure("the step became too short to advance the time"), self.time
         for _ in range(_MOST_RETRIES + 1):
             t = self.control.next_time(self.time, target)

@@ -34,6 +34,7 @@ class Tolerance:
 
     Attributes:
         uniform: whether all fields are.
+        faded: whether they are, and were not at the start.
         accuracy: what is asked of Newton's method.
     """
 
@@ -45,6 +46,7 @@ class Tolerance:
         size = max(float(sizes.max()), _LEAST_SIZE)
         faded = np.minimum(_FADED * sizes, _FADED_FROM_START * measures.start_spans)
         self.uniform = bool(np.all(spreads <= np.maximum(_UNIFORM * sizes, faded)))
+        self.faded = self.uniform and bool(measures.start_spans.any())
         self._least = spreads / 10
         if residual or tolerance is None:
             self.accuracy = Accuracy(_ROUND_OFF * size, 0.0, residual, size)

@@ -94,7 +94,7 @@ def test_a_deep_quench_gives_its_solubility_or_the_cell_size_that_would():
     history, warnings = quench(0.5)
     assert np.isfinite(history["energy"]).all() and "would do" in warnings
     history, warnings = quench(float(warnings.split("h = ")[1].split()[0]))
-    assert history["min"][-1] == pytest.approx(4.54e-5, rel=0.1) and not warnings
+    assert history["min"][-1] == pytest.approx(4.54e-5, rel=0.01) and "would do" not in warnings
 
 
 @pytest.mark.parametrize("kind", ["quad", "triangle", "voronoi"])
@@ -125,7 +125,7 @@ def test_an_overdamped_start_fades_in_few_steps_and_is_questioned():
     history, warnings = run(
         mesh={"kind": "voronoi", "n": 4, "size": [1e-4, 1e-4]}, model={"gamma": 0.05}, initial={"noise": 0.1}
     )
-    assert len(history["time"]) < 70 and history["max"][-1] - history["min"][-1] < 1e-10
+    assert len(history["time"]) < 60 and history["max"][-1] - history["min"][-1] < 1e-10
     assert "exceeds the domain" in warnings
 
 

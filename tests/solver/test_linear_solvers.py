@@ -128,7 +128,8 @@ WITH_OPTIONS = """
     def run(options, form):
         PETSc.Options().clear()
         PETSc.Options().insertString(options)
-        tables = {"mesh": {"n": 12}, "model": {"gamma": 0.1}, "time": {"end": 3e-6, "step": 1e-6, "integrator": "euler"}}
+        time = {"end": 3e-6, "step": 1e-6, "integrator": "euler"}
+        tables = {"mesh": {"n": 12}, "model": {"gamma": 0.1}, "time": time}
         with parc1vem.Simulation("case.toml", method={"form": form}, **tables) as simulation:
             simulation.run()
             matrix = simulation._run.stepper._newton._jacobian.matrix
@@ -147,7 +148,8 @@ WITH_OPTIONS = """
             u, kind, counts = run(options, form)
             np.testing.assert_allclose(u, expected, atol=1e-7, err_msg=options)
             assert kind.endswith("baij") == blocks and not counts.get("failed_steps"), (options, kind)
-            assert sum(count for name, count in counts.items() if name.endswith("_setups")) < counts["newton_iterations"]
+            setups = sum(count for name, count in counts.items() if name.endswith("_setups"))
+            assert setups < counts["newton_iterations"], options
 """
 
 
