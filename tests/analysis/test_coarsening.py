@@ -13,7 +13,7 @@ def test_the_length_grows_as_the_cube_root_of_time(tmp_path, figures):
     box = ["mesh.kind=quad", "mesh.n=128", "mesh.size=[192, 192]", 'mesh.periodic=["x", "y"]']
     times = ["time.end=3200", "output.per_decade=4", "output.first=100"]
     quench = settings(*box, *times, "model.gamma=1", "initial.noise=0.1")
-    parc1vem("run", "demo", *quench, "--output", tmp_path, ranks=2, timeout=3600)
+    parc1vem("run", "demo", *quench, "--output", tmp_path, timeout=3600)
     result = load(tmp_path)
     lengths = np.array([result.structure_factor(i).length for i in range(1, len(result.times))])
     exponent = np.polyfit(np.log(result.times[1:]), np.log(lengths), 1)[0]
