@@ -59,8 +59,19 @@ seconds_left() {
 # Sets `status` to its exit status, `limit` to the value of SECONDS at the time limit, if that is known, and
 # `terminated` if SLURM has begun to end the job.
 run_case() {
-    local left child interrupted=yes wall_time=()
+    local began=$SECONDS
     activate
+    launch_case "$@"
+    # A node that crashed under this job keeps SLURM's PMIx files of that step, and then refuses the first
+    # step of the requeued job, which has the same number.
+    if ((${SLURM_RESTART_COUNT:-0} > 0 && status > 128 && SECONDS - began < 60)) && [[ ! $terminated ]]; then
+        say "the launch failed with status $status: trying once more"
+        launch_case "$@"
+    fi
+}
+
+launch_case() {
+    local left child interrupted=yes wall_time=()
     left=$(seconds_left) limit=${left:+$((SECONDS + left))} terminated=''
     if [[ $left ]]; then
         ((left > margin_seconds)) || refuse "the job has $left s left, and margin_seconds is $margin_seconds"

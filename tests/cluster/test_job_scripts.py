@@ -35,15 +35,15 @@ def job(tmp_path):
     (tmp_path / "site").write_text(f"venv={tmp_path} launcher=(launch) retry_seconds=(0 0)")
 
     def run(**variables):
-        """The launcher's arguments, whether the job was requeued, and its log."""
+        """A line for each launch, whether the job was requeued, and its log."""
         env = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "2", "SLURM_JOB_NUM_NODES": "2", "PARC1VEM_JOBS": JOBS}
         env |= {"PARC1VEM_SITE": tmp_path / "site", "PATH": f"{tmp_path}:{os.environ['PATH']}"}
         env |= {"STATUS": "75", "STATE": "RUNNING,None"} | variables
         command = ["bash", JOBS / "requeue.sbatch", "demo"]
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=60)
         assert done.returncode == int(env["STATUS"]), done.stderr
-        (launch,) = (line for line in (tmp_path / "calls").read_text().splitlines() if "parc1vem" in line)
-        return launch, (tmp_path / "requeued").exists(), done.stderr
+        launches = [line for line in (tmp_path / "calls").read_text().splitlines() if "parc1vem" in line]
+        return "\n".join(launches), (tmp_path / "requeued").exists(), done.stderr
 
     return run
 
@@ -81,3 +81,10 @@ def test_a_failure_is_requeued_only_if_a_node_is_lost(job, status, srun, requeue
 
 def test_a_refused_requeue_is_reported(job):
     assert "submit it anew" in job(scontrol="always")[2]
+
+
+@pytest.mark.parametrize(
+    ("restarts", "status", "launches"), [("1", "137", 2), ("0", "137", 1), ("1", "3", 1)]
+)
+def test_a_requeued_job_whose_launch_fails_tries_once_more(job, restarts, status, launches):
+    assert len(job(SLURM_RESTART_COUNT=restarts, STATUS=status)[0].splitlines()) == launches
