@@ -77,7 +77,8 @@ class Register:
 
     def collect(self, values: Array, operation: np.ufunc) -> Array:
         """For each kept key, the values that the ranks have for it, combined by `operation`."""
-        return operation.reduceat(self._route.forward(values)[self._order], self._starts)
+        arrived = self._route.forward(values)[self._order]
+        return operation.reduceat(arrived, self._starts)  # type: ignore[attr-defined]
 
     def spread(self, values: Array) -> Array:
         """From values for the kept keys, those for this rank's own keys."""

@@ -38,7 +38,8 @@ class Seen:
     @classmethod
     def nothing(cls, physics: Physics) -> "Seen":
         """Before the start."""
-        return cls(*np.zeros((3, len(physics.materials))), np.zeros(len(physics.fields)))
+        none = np.zeros(len(physics.materials))
+        return cls(none, none, none, np.zeros(len(physics.fields)))
 
     @classmethod
     def restored(cls, described: dict[str, Any]) -> "Seen":
@@ -79,7 +80,8 @@ def survey(
     ranges = np.maximum(seen.ranges, ranges)
     concavity, bounds = on_all(comm, lambda: _concavities(leaves, physics, t, values, extremes))
     comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MAX)
-    seen = Seen(*np.maximum([seen.concavity, seen.convexity, seen.stiffness], bounds), ranges)
+    bounds = np.maximum([seen.concavity, seen.convexity, seen.stiffness], bounds)
+    seen = Seen(bounds[0], bounds[1], bounds[2], ranges)
     largest = partial(_largest_share, mesh, ranges)
     change = np.zeros(mesh.n_cells) if rates is None else largest(rates[mesh.connectivity])
     slopes = on_all(comm, lambda: _wall_slopes(leaves, physics, t, values))
@@ -159,7 +161,8 @@ def _concavities(
         bounds[:2, number] = found.max(axis=1)
         if len(names) == 1 and not material.free_energy.variables & {"x", "y"}:
             # Then the interface's length is known before there is an interface.
-            between = np.linspace(*(material.phases or extremes[:, 0]), _SAMPLES)[:, None]
+            low, high = material.phases or extremes[:, 0]
+            between = np.linspace(low, high, _SAMPLES)[:, None]
             softest = points[np.argmin(material.kappa[0, 0](x=points[:, 0], y=points[:, 1]))]
             found = _curvatures(material, names, t, np.tile(softest, (_SAMPLES, 1)), between)
             bounds[0, number] = max(bounds[0, number], found[0].max())

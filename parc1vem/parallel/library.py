@@ -30,7 +30,8 @@ def is_open_mpi() -> bool:
 
 def mpi_address(module: str) -> int:
     """Where the MPI_Init that an extension module calls is, or 0."""
-    return ctypes.cast(_function(module, "MPI_Init"), ctypes.c_void_p).value or 0
+    function = _function(module, "MPI_Init")
+    return 0 if function is None else ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 def mpi_file(module: str) -> str | None:

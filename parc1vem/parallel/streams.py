@@ -1,6 +1,7 @@
 """Passes arrays that are spread over the ranks through rank 0, which holds one rank's share at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 from mpi4py import MPI
 
@@ -51,4 +52,4 @@ def stream_from_root(comm: MPI.Comm, counts: Array, read: Callable[[int, int], A
 
     received = comm.recv(source=0) if comm.rank > 0 else None
     own = on_root(comm, send_all)
-    return received if own is None else own
+    return cast(Array, received if own is None else own)

@@ -19,6 +19,8 @@ from parc1vem.scheme.scales import Ranges, Scales
 
 # With this weight, a droplet that crosses a periodic box ends within a few tolerances of its shape.
 _CARRIED_ERROR = 30.0
+# With this one, the steps add little to the overshoot that the mesh leaves where a mobility vanishes.
+_UNDAMPED_ERROR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +108,14 @@ class Scheme(ABC):
 
     @property
     def error_weight(self) -> float:
-        """What the error of a step counts for. Diffusion damps errors, but a flow keeps and adds them."""
-        return _CARRIED_ERROR if self.physics.velocity else 1.0
+        """What the error of a step counts for.
+
+        Diffusion damps errors. A flow keeps and adds them, and a mobility in the fields may freeze them.
+        """
+        if self.physics.velocity:
+            return _CARRIED_ERROR
+        mobilities = (entry for material in self.physics.materials for entry in material.mobility.values())
+        return _UNDAMPED_ERROR if any(entry.variables & set(self.fields) for entry in mobilities) else 1.0
 
     @property
     def supplied(self) -> set[int]:

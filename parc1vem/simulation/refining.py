@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -39,7 +39,7 @@ class Refiner:
 
     def __init__(self, comm: MPI.Comm, case: Case, mesh: Mesh | None, flow: Flow) -> None:
         self.comm, self.case, self._flow = comm, case, flow
-        self._outline, domain, boundary = from_root(comm, lambda: mesh and prepare_mesh(mesh, case))
+        self._outline, domain, boundary = from_root(comm, lambda: prepare_mesh(cast(Mesh, mesh), case))
         self.hierarchy = Hierarchy(comm, domain, boundary, case.physics)
         self._scheme = make_scheme(case, case.physics, self._outline.form)
         self.counts: Counter[str] = Counter()

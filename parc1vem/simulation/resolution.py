@@ -120,7 +120,7 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
             "continued",
             f"At t = {t:g} the solution came so close to the end of model.free_energy's range, or passed it, "
             "that a smooth continuation stood in for it. Unless a source drives it there, make the cells "
-            f"smaller ({_how_to_refine(case)}).",
+            f"smaller ({_how_to_refine(case)}), or the steps shorter.",
         )
 
 

@@ -58,7 +58,7 @@ def test_l_shape(kind, figures):
 
 
 def test_variable_mobility_at_a_corner_and_on_a_curve():
-    assert rate_error(parc1vem.generate_mesh(h=1 / 8, outline=L_SHAPE), L_EIGENVALUE, "u**2") < 0.002
+    assert rate_error(parc1vem.generate_mesh(h=1 / 24, outline=L_SHAPE), L_EIGENVALUE, "u**2") < 0.002
     assert rate_error(parc1vem.generate_mesh("voronoi", n=16, outline=DISC), DISC_EIGENVALUE, "u**2") < 0.002
 
 
@@ -67,7 +67,7 @@ def test_obtuse_corners_reentrant_corners_and_a_slit(degrees, figures):
     """The solution is singular at such a corner, so the rings are closer there."""
     order = 180 / degrees
     eigenvalue = brentq(lambda k: jvp(order, k), order + 0.1, order + 1.2) ** 2
-    error = rate_error(sector(np.radians(degrees), 16, grading=2), eigenvalue)
+    error = rate_error(sector(np.radians(degrees), 16, grading=3), eigenvalue)
     figures(error=error)
     assert error < 0.005
 

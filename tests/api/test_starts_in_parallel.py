@@ -85,7 +85,9 @@ def test_the_ranks_do_not_change_the_result(name, runs):
 
 def test_other_ranks_get_only_their_part(runs):
     found, n = runs[1], 49**2
-    assert all(seen["files"] == 0 and seen["other"] < 8 * n / 4 for seen in found.values())
+    # A rank's quarter of the rows of three numbers is less than the values of all vertices.
+    for name, seen in found.items():
+        assert seen["files"] == 0 and seen["other"] < 1.05 * 24 * n / 4, name
     assert found["vertices"]["received"] == 0
     # A vertex of the earlier result brings two coordinates, three unknowns, and a cell of five numbers.
     assert 0 < found["earlier"]["received"] < 0.5 * 80 * n

@@ -88,8 +88,9 @@ def test_info_and_version(cli):
 @pytest.mark.parametrize("command", ["run", "cases", "mesh", "convergence", "plot", "info"])
 def test_the_manual_has_every_option_in_the_help(cli, command):
     assert command in cli("--help").out
-    manual = (Path(__file__).parents[2] / "docs/commands.md").read_text("utf-8")
-    (section,) = re.findall(rf"^## `{command}\b.*?(?=^## )", manual, re.MULTILINE | re.DOTALL)
+    page, heading = ("results", "Figures") if command == "plot" else ("commands", f"`{command}")
+    manual = (Path(__file__).parents[2] / f"docs/{page}.md").read_text("utf-8")
+    (section,) = re.findall(rf"^## {heading}\b.*?(?=^## )", manual, re.MULTILINE | re.DOTALL)
     options = set(re.findall(r"--[a-z-]+", cli(command, "--help").out))
     assert options == {"--help", *re.findall(r"`(--[a-z-]+)", section)}
 

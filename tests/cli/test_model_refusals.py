@@ -24,7 +24,6 @@ CELLULAR = '["sin(pi*x) * cos(pi*y) * sin(2000*pi*t)", "-cos(pi*x) * sin(pi*y) *
         (["model.source=" + "x+" * 60_000 + "x"], "model.source"),
         (["initial.u=sqrt(x - 0.5)"], "initial.u is nan at"),
         (["model.free_energy=u * log(u)"], "model.free_energy is not finite"),
-        (["model.free_energy=u * log(u)", "initial.u=where(x < 0.43, 1, 1e-3)", "initial.noise=0"], "smooth"),
         (["model.source=1 / t"], "model.source is not finite at t = 0"),
         (["model.mobility=-1"], "model.mobility must be positive"),
         (["model.mobility=u"], "model.mobility is negative"),

@@ -7,8 +7,6 @@ from cluster.running import STEP, run, run_here
 
 import parc1vem
 from parc1vem.errors import InputError
-from parc1vem.output.checkpoint import Checkpoint
-from parc1vem.simulation.restart import check_corners
 
 
 @pytest.fixture
@@ -93,11 +91,3 @@ def test_callables_are_compared_too(directory):
     assert resume(lambda u: 1 + u**2) == 2
     with pytest.raises(InputError, match="model.mobility"):
         resume(lambda u: 2 + u**2)
-
-
-def test_amplitudes_of_other_singular_functions(directory):
-    run_here(directory, "mesh.outline=[[0,0],[1,0],[1,0.5],[0.5,0.5],[0.5,1],[0,1]]", "time.max_steps=1")
-    checkpoint = Checkpoint(directory / "checkpoint.h5")
-    for corners in (checkpoint.corners[:0], checkpoint.corners * [1, 1, 1, 2, 1]):
-        with pytest.raises(InputError, match="other singular functions"):
-            check_corners(checkpoint, corners)

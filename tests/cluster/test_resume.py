@@ -57,7 +57,7 @@ def test_stopped_on_two_ranks_and_resumed_on_three(tmp_path, names):
         facts = summary(pieces / name)
         assert (facts["resumed"], facts["ranks"]) == (True, 3)
         assert facts["total_wall_seconds"] > facts["wall_seconds"]
-        assert facts["mesh"]["singular_corners"] == (name == "re-entrant")
+        assert facts["form"] == "mixed" or name != "re-entrant"
 
 
 @pytest.fixture

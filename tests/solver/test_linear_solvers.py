@@ -126,7 +126,8 @@ WITH_OPTIONS = """
     import parc1vem
 
     def run(options, form):
-        PETSc.Options().clear()
+        for name in PETSc.Options().getAll():
+            del PETSc.Options()[name]
         PETSc.Options().insertString(options)
         time = {"end": 3e-6, "step": 1e-6, "integrator": "euler"}
         tables = {"mesh": {"n": 12}, "model": {"gamma": 0.1}, "time": time}

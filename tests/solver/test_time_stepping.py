@@ -158,10 +158,11 @@ def test_an_unstable_uniform_state_is_not_seeded_by_round_off():
 @pytest.mark.parametrize(
     ("source", "exact"), [("sqrt(t)", 2 / 3), ("t**5", 1 / 6), ("cos(9 * t)", np.sin(9) / 9)]
 )
-def test_a_source_that_moves_a_zero_state_uniformly(integrator, source, exact):
-    u, summary = solve(
-        {"mesh": {"n": 1}, "model": {"source": source}}, end=1.0, integrator=integrator, tolerance=0.01
-    )
+@pytest.mark.parametrize(("form", "gamma"), [("primal", 0.01), ("mixed", 0.5)])
+def test_a_source_that_moves_a_zero_state_uniformly(form, gamma, integrator, source, exact):
+    """With a thin interface the state is unstable, and the mixed form has modes that round-off would seed."""
+    tables = {"mesh": {"n": 1}, "model": {"source": source, "gamma": gamma}, "method": {"form": form}}
+    u, summary = solve(tables, end=1.0, integrator=integrator, tolerance=0.01)
     assert u == pytest.approx(exact, abs=0.05 if integrator == "euler" else 0.01) and summary["time"] == 1
 
 
