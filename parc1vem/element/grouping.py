@@ -11,7 +11,8 @@ from parc1vem.element.subdivision import is_convex
 from parc1vem.mesh.domain import Domain
 from parc1vem.mesh.polygons import groups_by_size
 
-# Batches are sized so that their work arrays stay in cache: these count unknowns, summed over cells.
+# Batches are sized so that their work arrays stay in cache: these count unknowns, summed over cells. Of
+# several functions, each term works on a few.
 _SHARED_BATCH = 36_000
 _GENERAL_BATCH = 18_000
 # Fewer similar cells than this do not repay the overhead of a batch of their own.
@@ -74,13 +75,19 @@ def group_cells(
             eligible = _along_axes(domain, half_edges, corners)
             if free is not None:
                 eligible &= ~free[half_edges].any(axis=(1, 2))
-            classes = _similarity_classes(description, regions, eligible)
+            # Cells of one size are quicker together, since their constant terms add up to one matrix.
+            classes = _similarity_classes(
+                np.column_stack([description, np.log2(sizes) / 16]), regions, eligible
+            )
+            if len(rest := np.flatnonzero(eligible & (classes < 0))) >= _LEAST_SHARED:
+                found = _similarity_classes(description[rest], regions[rest], eligible[rest])
+                classes[rest] = np.where(found < 0, -1, found + len(cells))
         general = np.flatnonzero(classes < 0)
         classes[general] = -1 - 2 * domain.regions[cells[general]] - is_convex(corners[general])
         order = np.argsort(classes, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1):
             shared = bool(classes[members[0]] >= 0)
-            unknowns = VERTEX_UNKNOWNS * functions * half_edges.shape[1] * len(members)
+            unknowns = VERTEX_UNKNOWNS * round(functions**0.5) * half_edges.shape[1] * len(members)
             parts = -(-unknowns // (_SHARED_BATCH if shared else _GENERAL_BATCH))
             for part in np.array_split(members, min(parts, len(members))):
                 group = _group(domain, cells[part], half_edges[part], corners[part], sizes[part], shared)
@@ -100,7 +107,7 @@ def _group(
         scales[np.abs(scales - 1) < _RESOLUTION] = 1.0
         frames = np.tile(np.eye(2), (1, points.shape[1], 1, 1))
         corners, ratios, walls = corners[:1], ratios[:1], np.zeros_like(walls[:1])
-        if np.ptp(sizes) < _RESOLUTION * sizes[0]:
+        if np.ptp(sizes) < 16 * _RESOLUTION * sizes[0]:
             sizes = sizes[:1]
     origins, region = domain.mesh.points[points[:, 0]], int(domain.regions[cells[0]])
     return Group(cells, half_edges, region, origins, sizes, corners, frames, ratios, walls, scales)

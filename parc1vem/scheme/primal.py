@@ -22,6 +22,8 @@ from parc1vem.scheme.terms import Nonlinear, Term, of
 
 COARSE_CELL = 8.0
 """Beyond this value of |E| f″ / κ, a stable phase could have growing modes without a term of its own."""
+# A start is about within the phases if it widens their range by less than this factor.
+_NEAR = 1.1
 
 U = 0
 
@@ -40,15 +42,28 @@ class PrimalScheme(Scheme):
         assert isinstance(element, PrimalElement)
         material, (name,) = self.physics.materials[region], self.fields
         f, (kappa, mobility) = material.free_energy, _constants(material)
-        slope, limit = f.derivative(name), COARSE_CELL * kappa / element.areas
-        excess = Formula(f.key, "max(d2f - limit, 0)", d2f=slope.derivative(name), limit=limit)
-        unknowns = CellMatrices(np.eye(element.projection.entries.shape[1])[None])
         terms = (
             Multiple.of(U, U, element.bending, mobility * kappa),
-            Term(element.inside, slope, of(U, element.laplacian), factor=-mobility),
-            Term(element.centre, excess, of(U, unknowns), of(U, element.remainder), mobility),
+            Term(element.inside, f.derivative(name), of(U, element.laplacian), factor=-mobility),
+            *self._on_coarse_cells(element, material),
         )
         return _equation(element, material, name, terms, _CubicEnergy(element, f, name, kappa))
+
+    def _on_coarse_cells(self, element: PrimalElement, material: Material) -> list[Term | Multiple]:
+        """M (f″ − 8κ/|E|)₊ ρ(u)·ρ(v). Where u stays about within its phases, their f″ serves all cells."""
+        (name,), (kappa, mobility), phases = self.fields, _constants(material), material.phases
+        curvature = material.free_energy.derivative(name).derivative(name)
+        limit = COARSE_CELL * kappa / element.areas
+        if (
+            phases
+            and not material.sources
+            and np.ptp([*phases, *self.scales.ranges[U]]) < _NEAR * np.ptp(phases)
+        ):
+            excess = np.maximum(curvature(**{name: np.array(phases)}).max() - limit, 0.0)
+            return [Multiple.of(U, U, element.remainder, mobility * excess)] if excess.any() else []
+        varying = Formula(curvature.key, "max(d2f - limit, 0)", d2f=curvature, limit=limit)
+        unknowns = CellMatrices(np.eye(element.projection.entries.shape[1])[None])
+        return [Term(element.centre, varying, of(U, unknowns), of(U, element.remainder), mobility)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,14 +24,14 @@ class Scales:
         cell_size: the median diameter of the cells.
         kappa, mobility: the largest values.
         stiffness: the change of the potential that goes with a unit change of the field over one cell.
-        spans: the widths of the start's ranges.
+        ranges: the least and the greatest value of the start, (n, 2).
     """
 
     cell_size: float
     kappa: Array
     mobility: Array
     stiffness: Array
-    spans: Array
+    ranges: Array
 
     @classmethod
     def of(cls, physics: Physics, ranges: Ranges, cell_size: float) -> "Scales":
@@ -57,8 +57,13 @@ class Scales:
         mobility = typical(lambda material, i: material.mobility.get((i, i)), np.max)
         curvature = typical(lambda m, i: m.free_energy.derivative(names[i]).derivative(names[i]), np.median)
         kappa, mobility = np.where(kappa > 0, kappa, 1.0), np.where(mobility > 0, mobility, 1.0)
-        spans = np.array([np.ptp(ranges[name]) for name in names])
-        return cls(cell_size, kappa, mobility, curvature + _CELL_MODE * kappa / cell_size**2, spans)
+        stiffness = curvature + _CELL_MODE * kappa / cell_size**2
+        return cls(cell_size, kappa, mobility, stiffness, np.array([ranges[name] for name in names]))
+
+    @property
+    def spans(self) -> Array:
+        """The widths of the start's ranges."""
+        return np.ptp(self.ranges, axis=1)
 
     @property
     def fields(self) -> Array:

@@ -60,9 +60,9 @@ class Inner:
             used.destroy()
 
 
-def light_factorisation(ranks: int, overlap: int) -> dict[str, object]:
-    """The options of ILU(1) on each rank."""
-    return on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": 1})
+def light_factorisation(ranks: int, overlap: int, levels: int) -> dict[str, object]:
+    """The options of ILU on each rank."""
+    return on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
 
 
 def on_subdomains(ranks: int, overlap: int, options: dict[str, object]) -> dict[str, object]:

@@ -19,6 +19,11 @@ _DIRECT_NONZEROS = 3_000_000
 # A mesh is graded if a vertex has more area than this many squares of the typical cell's diameter. Its fine
 # cells are then in thin bands, for which a complete factorisation is cheap.
 _GRADED = 1.5
+# A vertex is coupled with 7 others on triangles, 9 on squares and 13 on hexagons, itself included. With more
+# than this, each level of a factorisation fills twice as much.
+_DENSE = 11
+# A solve by multigrid takes about as long as so many iterations with the best light factorisation.
+_BEFORE_MULTIGRID = 30
 
 
 @dataclass(frozen=True)
@@ -55,8 +60,13 @@ def ladder(choice: str, system: Discretisation) -> list[Preconditioner]:
         return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
 
     light = [Preconditioner("separate", {}, 6, 16, incomplete=True, context=Separate)] * (system.n_fields > 1)
-    light += [ilu(1, 2, 14, 5), ilu(4, 2, 18, 8)]
-    heavy = ilu(12, 6, 25, 20 + unknowns**0.5 / 30)
+    if space.pattern.n_pairs > _DENSE * space.n_vertices:
+        light, levels = [*light, ilu(0, 2, 14, 6), ilu(2, 2, 20, 12)], 6
+    elif system.n_functions > 1:
+        light, levels = [*light, ilu(0, 2, 20, 4), ilu(1, 2, 20, 6), ilu(4, 2, 30, 12)], 12
+    else:
+        light, levels = [*light, ilu(1, 2, 14, 5), ilu(4, 2, 18, 8)], 12
+    heavy = ilu(levels, 6, 25, 20 + unknowns**0.5 / 30)
     split = Preconditioner("multigrid", {}, 12, 45, context=Split)
     schwarz, direct = _complete(ranks, unknowns, nonzeros, graded)
     if choice == "direct" and direct is None:
@@ -68,7 +78,7 @@ def ladder(choice: str, system: Discretisation) -> list[Preconditioner]:
     if direct and graded:
         middle = []
     elif system.scheme.potentials and (direct is None or nonzeros > _DIRECT_NONZEROS):
-        middle = [split]
+        light[-1], middle = replace(light[-1], patience=_BEFORE_MULTIGRID), [split]
     else:
         middle = [heavy]
     return {
@@ -91,7 +101,7 @@ def _complete(
         lu["pc_factor_mat_ordering_type"] = "qmd"
     native_cost = (0.2 if graded else 0.6) * (unknowns / ranks) ** 0.5
     schwarz, packages = Preconditioner("schwarz", on_subdomains(ranks, 4, lu), native_cost), direct_solvers()
-    if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or not packages):
+    if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or graded or not packages):
         return schwarz, Preconditioner("lu", lu, native_cost)
     if not packages:
         return schwarz, None

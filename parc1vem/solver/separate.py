@@ -14,7 +14,7 @@ from parc1vem.solver.inner import Inner, light_factorisation
 
 
 class Separate:
-    """The context of a PETSc preconditioner of type "python": ILU(1) for each field with its potential.
+    """The context of a PETSc preconditioner of type "python": ILU(0) for each field with its potential.
 
     The factorisations take PETSc's options with the prefix `field_`.
     """
@@ -24,7 +24,7 @@ class Separate:
     def __init__(self, system: Discretisation) -> None:
         self._system, potentials = system, system.scheme.potentials
         self._groups = [[i, potentials[i]] if i in potentials else [i] for i in range(system.n_fields)]
-        options = light_factorisation(system.comm.size, 2)
+        options = light_factorisation(system.comm.size, 2, 0)
         self._inner = [
             Inner(system.space.pattern.matrix(len(group)), "field_", options) for group in self._groups
         ]

@@ -51,7 +51,7 @@ class Split:
         self._system, pattern = system, system.space.pattern
         self._potentials = system.scheme.potentials
         self._local = Inner(
-            pattern.matrix(system.n_fields), "split_fields_", light_factorisation(system.comm.size, 1)
+            pattern.matrix(system.n_fields), "split_fields_", light_factorisation(system.comm.size, 1, 1)
         )
         poisson = pattern.matrix(len(self._potentials), PETSc.Mat.Type.AIJ)
         self._multigrid = Inner(poisson, "split_potentials_", _MULTIGRID)

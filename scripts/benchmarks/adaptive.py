@@ -44,7 +44,7 @@ def on_squares(gamma: float, n: int | None, *settings: str, coarse: int = 10) ->
 
 FOUR = droplets((0.3, 0.32, 0.16), (0.7, 0.66, 0.12), (0.27, 0.76, 0.08), (0.76, 0.24, 0.06)), "time.end=0.05"
 ELLIPSE = "hypot((x - 0.5) / 0.3, (y - 0.5) / 0.12)"
-ELLIPSE_SLOPE = "hypot((x - 0.5) / 0.09, (y - 0.5) / 0.0144, 1e-9)"
+ELLIPSE_SLOPE = "hypot((x - 0.5) / 0.09, (y - 0.5) / 0.0144)"
 PROBLEMS = {
     "droplets": on_squares(0.00125, 640, *FOUR),
     "droplets/2": on_squares(0.00125 / 2, None, *FOUR),

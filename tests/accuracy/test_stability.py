@@ -43,7 +43,8 @@ def test_the_energy_never_rises_and_the_mass_holds(seed):
 
 
 def assert_no_growing_mode(mesh, coarseness, form="auto", phase=1.0):
-    system = discretised(mesh, (-1, 1), model={"gamma": cell_size(mesh) / coarseness}, method={"form": form})
+    tables = {"model": {"gamma": cell_size(mesh) / coarseness}, "method": {"form": form}}
+    system = discretised(mesh, (-1, max(phase, 1)), **tables)
     rates = growth_rates(system, phase).real
     # The mass of each piece neither grows nor decays.
     pieces = system.space.layout.n_pieces
