@@ -25,9 +25,6 @@ class Placement:
 
     def __init__(self, layout: Layout, nodes: Array, scales: Array | None, functions: int = 1) -> None:
         self.nodes, self.scales, self._layout, self._functions = nodes, scales, layout, functions
-        block = VERTEX_UNKNOWNS * functions
-        entries = block * nodes.T[:, None] + np.arange(VERTEX_UNKNOWNS)[:, None]
-        self._entries = np.ascontiguousarray(entries).reshape(-1, len(nodes))
         self._factors, self._zeros = None, np.zeros(0, dtype=np.int64)
         if scales is not None:
             factors = np.ascontiguousarray(scales.reshape(len(nodes), -1).T)
@@ -47,9 +44,12 @@ class Placement:
 
     def gather(self, local: Array, count: int | None = None) -> Array:
         """The unknowns (n, d, c) of all functions, or of the first `count`, from those of the local nodes."""
-        values = np.empty((count or self._functions, *self._entries.shape))
+        c, k = self.nodes.shape
+        values = np.empty((count or self._functions, VERTEX_UNKNOWNS * k, c))
         for number, part in enumerate(values):
-            local[VERTEX_UNKNOWNS * number :].take(self._entries, out=part, mode="wrap")  # the fastest mode
+            source = local[VERTEX_UNKNOWNS * number :]
+            self._forest.bcastBegin(MPI.DOUBLE, source, part, MPI.REPLACE)
+            self._forest.bcastEnd(MPI.DOUBLE, source, part, MPI.REPLACE)
             self._scale(part)
         return values
 
@@ -118,9 +118,12 @@ class Placement:
 
     @cached_property
     def _forest(self) -> PETSc.SF:
-        """PETSc's star forest adds twice as fast as NumPy's bincount."""
-        roots = np.zeros((self._entries.size, 2), dtype=PETSc.IntType)
-        roots[:, 1] = self._entries.ravel()
+        """PETSc's star forest adds twice as fast as NumPy's bincount, and has one index for both ways."""
+        entries = (
+            VERTEX_UNKNOWNS * self._functions * self.nodes.T[:, None] + np.arange(VERTEX_UNKNOWNS)[:, None]
+        )
+        roots = np.zeros((entries.size, 2), dtype=PETSc.IntType)
+        roots[:, 1] = entries.ravel()
         forest = PETSc.SF().create(PETSc.COMM_SELF)
         forest.setGraph(int(roots[:, 1].max()) + 1, None, roots)
         return forest

@@ -25,7 +25,7 @@ from parc1vem.scheme.scheme import Scheme
 T = TypeVar("T")
 
 # A potential that is only saved, and not solved for, needs no more than this relative accuracy.
-_SAVED_POTENTIAL = 1e-7
+_SAVED_POTENTIAL = 1e-5
 # If this share of the cells share their elements, the constant terms are quicker cell by cell.
 _MOSTLY_SHARED = 0.6
 
