@@ -1,27 +1,16 @@
-"""Takes a run's steps, and changes its mesh between them if it is adaptive."""
+"""Takes a run's steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from parc1vem.adapt.carrying import carry
-from parc1vem.adapt.forest import Forest
-from parc1vem.adapt.indicator import Seen
-from parc1vem.adapt.policy import Wishes
 from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.simulation.beginning import Beginning
 from parc1vem.simulation.problem import Problem
-from parc1vem.simulation.refining import Refiner
 from parc1vem.solver.stepper import Stepper
 from parc1vem.timing import Timers
-
-# Every so many steps a new mesh is planned, and taken if it has at most this share of the present cells.
-_COARSENING_STEPS, _WORTH_COARSENING = 4, 0.8
-# The state is surveyed before a field has changed by this fraction of its range, or after so many steps.
-_UNSEEN_CHANGE, _MOST_UNSEEN_STEPS = 0.02, 16
 
 
 class March:
@@ -82,121 +71,3 @@ class March:
 
     def _fields(self, state: Array) -> list[Array]:
         return self.stepper.system.functions(state)[: self.stepper.system.n_fields]
-
-
-@dataclass(frozen=True, eq=False)
-class _Moment:
-    """All that the stepper was at one time, on the present mesh."""
-
-    states: list[Array]
-    described: dict[str, Any]
-
-
-class AdaptiveMarch(March):
-    """On a mesh that follows the state. `problem` and `stepper` are replaced when it changes."""
-
-    def __init__(
-        self,
-        refiner: Refiner,
-        problem: Problem,
-        beginning: Beginning,
-        described: dict[str, Any] | None,
-        timers: Timers,
-        seen: Seen,
-    ) -> None:
-        super().__init__(refiner.case, problem, beginning, described, timers)
-        self._refiner = refiner
-        with timers("refining"):
-            self._floor = refiner.floor(seen)
-        self._seen = seen
-        self._wishes: Wishes | None = None  # those of the present state, if the last step surveyed it
-        materials = refiner.case.physics.materials
-        self._is_quenched = any("t" in material.free_energy.variables for material in materials)
-
-    def step(self, target: float, interrupted: Callable[[], bool]) -> None:
-        """As `Stepper.step`, on a mesh whose fine cells hold the interfaces at both of its ends."""
-        start = self.stepper.time
-        with self._timers("remeshing"):
-            dt = self.stepper.control.next_time(start, target) - start
-            wishes, self._wishes = self._wishes, None
-            if self._is_due([dt * rate for rate in self._rates()]):
-                self._prepare(wishes or self._survey(), dt)
-        while True:
-            before = self._moment()
-            super().step(target, interrupted)
-            with self._timers("remeshing"):
-                if not self._is_due(self._fields(self.stepper.u - before.states[0])):
-                    return
-                wishes = self._survey()
-                if not wishes.is_violated():
-                    self._wishes = wishes
-                    return
-                self._refiner.counts["retaken_steps"] += 1
-                # No cell is joined, so that the retries end.
-                splits = np.append(self._forest.splits(), wishes.roomy_splits(self.stepper.time - start))
-                self._move(self._forest.with_splits(splits), before)
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {"seen": self._seen.describe()}
-
-    @property
-    def _forest(self) -> Forest:
-        assert self.problem.leaves is not None
-        return self.problem.leaves.forest
-
-    def _moment(self) -> _Moment:
-        return _Moment(self.stepper.memory.states, self.stepper.describe())
-
-    def _is_due(self, changes: list[Array]) -> bool:
-        """Whether to survey now, if the fields change by so much in a step. Short steps skip some."""
-        space, ranges = self.problem.space, self._seen.ranges
-        if self._is_quenched or not changes:
-            return True
-        largest = space.largest(*(np.abs(space.values(change)).max(initial=0.0) for change in changes))
-        steps = _MOST_UNSEEN_STEPS
-        while steps > 1 and (steps * largest >= _UNSEEN_CHANGE * ranges).any():
-            steps //= 2
-        return self.stepper.steps % steps == 0
-
-    def _survey(self) -> Wishes:
-        stepper = self.stepper
-        wishes = self._refiner.wishes(
-            self.problem, self._seen, stepper.time, self._fields(stepper.u), self._rates()
-        )
-        self._seen = wishes.seen
-        return wishes
-
-    def _prepare(self, wishes: Wishes, dt: float) -> None:
-        """Change the mesh if it is too coarse for a step of dt, or much finer than it need be."""
-        is_short, steps = wishes.is_short(dt), self.stepper.steps
-        if is_short or (steps and steps % _COARSENING_STEPS == 0):
-            forest = self._forest.with_splits(np.append(self._floor, wishes.roomy_splits(dt)))
-            if is_short or forest.n_cells <= _WORTH_COARSENING * self._forest.n_cells:
-                self._move(forest, self._moment())
-
-    def _move(self, forest: Forest, moment: _Moment) -> None:
-        """Go on from the `moment` on the forest's mesh, with the same mass on each piece."""
-        self._refiner.check_size(forest)
-        old, system, case = self.problem, self.stepper.system, self._case
-        functions = [function for state in moment.states for function in system.functions(state)]
-        count, conserved = system.n_functions, system.scheme.conserved
-        masses = {i: old.space.piece_masses(u) for i, u in enumerate(functions) if i % count in conserved}
-        rows = old.at_local_points(functions)
-        # The solver's matrices are the bulk of the memory, and go before the new elements come.
-        self.stepper.destroy()
-        new = self._refiner.problem_on(forest)
-        assert old.leaves is not None and new.leaves is not None
-        functions = new.from_local_points(
-            carry(self._refiner.hierarchy.vertices, old.leaves, new.leaves, rows)
-        )
-        for i, wanted in masses.items():
-            new.space.add_masses(
-                new.space.values(functions[i]), wanted - new.space.piece_masses(functions[i])
-            )
-
-        system.destroy()
-        old.destroy()
-        self.problem, system = new, new.discretise(self.ranges)
-        states = [system.state(functions[i : i + count]) for i in range(0, len(functions), count)]
-        self.stepper = Stepper(system, case.time, case.solver, self._timers, states, moment.described)
-        self._refiner.counts["mesh_changes"] += 1

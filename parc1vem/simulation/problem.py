@@ -1,13 +1,15 @@
 """A case's mesh and space, spread over the ranks."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
 
-from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.mesh.polygons import Mesh
@@ -21,6 +23,9 @@ from parc1vem.scheme.scheme import Scheme
 from parc1vem.simulation.flow import Flow
 from parc1vem.simulation.geometry import Outline, divide_mesh
 from parc1vem.timing import Timers
+
+if TYPE_CHECKING:
+    from parc1vem.adapt.hierarchy import LeafMesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ class Problem:
     @classmethod
     def build(
         cls, comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers, flow: Flow | None = None
-    ) -> "Problem":
+    ) -> Problem:
         """Collective. Only rank 0 has the `mesh`."""
         with timers("partition"):
             divided = on_root(comm, lambda: mesh and divide_mesh(mesh, case, comm.size))
@@ -60,7 +65,7 @@ class Problem:
         flow: Flow | None,
         counts: Counter[str] | None = None,
         leaves: LeafMesh | None = None,
-    ) -> "Problem":
+    ) -> Problem:
         """Collective. For cells that are on their ranks already."""
         physics = flow.bound(case.physics, layout.domain.mesh) if flow else case.physics
         scheme = make_scheme(case, physics, outline.form)

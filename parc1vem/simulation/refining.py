@@ -46,6 +46,10 @@ class Refiner:
         if case.mesh.refine > (depth := self.hierarchy.trees.depth):
             raise InputError(f"mesh.refine can be at most {depth} on this mesh.")
 
+    def forest_of(self, leaves: Array) -> Forest:
+        """That of a checkpoint, of whose `leaves` each rank has a stretch."""
+        return Forest(self.comm, self.hierarchy.trees, leaves)
+
     def mesh_of(self, forest: Forest) -> LeafMesh:
         """As `Hierarchy.mesh_of`, unless a run on so many cells cannot fit in memory."""
         self.check_size(forest)

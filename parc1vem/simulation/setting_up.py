@@ -1,24 +1,27 @@
 """From the user's mesh, which only rank 0 has, to a run that is ready for its next step."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from parc1vem.adapt.forest import Forest
-from parc1vem.adapt.indicator import Seen
 from parc1vem.case import Case
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.simulation.beginning import new_beginning, resumed_beginning
 from parc1vem.simulation.flow import Flow
 from parc1vem.simulation.initial import Starts
-from parc1vem.simulation.marching import AdaptiveMarch, March
+from parc1vem.simulation.marching import March
 from parc1vem.simulation.migration import in_form
 from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.problem import Problem
 from parc1vem.simulation.recorder import Recorder
-from parc1vem.simulation.refining import Refiner
 from parc1vem.timing import Timers
+
+# Most runs refine nothing, and start sooner without those modules.
+if TYPE_CHECKING:
+    from parc1vem.simulation.refining import Refiner
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,8 @@ def fresh(comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers) -> Read
     with timers("initial state"):
         beginning = new_beginning(problem, case, fields if refiner else starts.on(problem), monitor)
     if refiner and seen:
+        from parc1vem.simulation.adapting import AdaptiveMarch
+
         march: March = AdaptiveMarch(refiner, problem, beginning, None, timers, seen)
     else:
         march = March(case, problem, beginning, None, timers)
@@ -64,13 +69,16 @@ def resumed(comm: MPI.Comm, case: Case, mesh: Mesh | None, recorder: Recorder, t
         flow = Flow.read(comm, case.physics, mesh)
     if refiner := _refiner(comm, case, mesh, flow, timers):
         with timers("refining"):
-            problem = refiner.problem_on(Forest(comm, refiner.hierarchy.trees, recorder.leaves()))
+            problem = refiner.problem_on(refiner.forest_of(recorder.leaves()))
     else:
         problem = Problem.build(comm, case, mesh, timers, flow)
     monitor, meta = _monitor(case, problem, list(flow.warnings)), in_form(recorder.meta, problem.outline.form)
     with timers("initial state"):
         beginning = resumed_beginning(problem, recorder.resume(problem), meta)
     if refiner and case.adapt.enabled:
+        from parc1vem.adapt.indicator import Seen
+        from parc1vem.simulation.adapting import AdaptiveMarch
+
         march: March = AdaptiveMarch(refiner, problem, beginning, meta, timers, Seen.restored(meta["seen"]))
     else:
         march = March(case, problem, beginning, meta, timers)
@@ -81,6 +89,8 @@ def resumed(comm: MPI.Comm, case: Case, mesh: Mesh | None, recorder: Recorder, t
 def _refiner(comm: MPI.Comm, case: Case, mesh: Mesh | None, flow: Flow, timers: Timers) -> Refiner | None:
     if not (case.adapt.enabled or case.mesh.refine):
         return None
+    from parc1vem.simulation.refining import Refiner
+
     with timers("refining"):
         return Refiner(comm, case, mesh, flow)
 

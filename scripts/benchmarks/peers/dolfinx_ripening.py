@@ -1,4 +1,7 @@
-"""PFHub 2b in DOLFINx 0.5 as its users write it: one mixed element, BDF2, and NewtonSolver with MUMPS."""
+"""PFHub 2b in DOLFINx 0.5 as its users write it: one mixed element, BDF2, and NewtonSolver with MUMPS.
+
+A step on which Newton's method fails is halved.
+"""
 
 import argparse
 import sys
@@ -75,7 +78,7 @@ def main() -> None:
     free_energy = fem.form((f + KAPPA / 2 * sum(dot(grad(field), grad(field)) for field in fields)) * dx)
 
     newton = NewtonSolver(domain.comm, NonlinearProblem(residual * dx, state))
-    newton.rtol = options.tolerance
+    newton.rtol, newton.max_it, newton.error_on_nonconvergence = options.tolerance, 8, False
     linear = newton.krylov_solver
     linear.setType(PETSc.KSP.Type.PREONLY)
     linear.getPC().setType(PETSc.PC.Type.LU)
@@ -83,12 +86,18 @@ def main() -> None:
 
     energy, iterations = [domain.comm.allreduce(fem.assemble_scalar(free_energy))], 0
     before = state.x.array.copy()
-    for step in range(1, len(times)):
+    while (step := len(energy)) < len(times):
         weight.value, lag = bdf2_weights(times, step)
-        known.x.array[:] = state.x.array + lag * (state.x.array - before)
-        before = state.x.array.copy()
-        iterations += newton.solve(state)[0]
-        energy.append(domain.comm.allreduce(fem.assemble_scalar(free_energy)))
+        present = state.x.array.copy()
+        known.x.array[:] = present + lag * (present - before)
+        taken, converged = newton.solve(state)
+        iterations += taken
+        if converged:
+            before = present
+            energy.append(domain.comm.allreduce(fem.assemble_scalar(free_energy)))
+        else:
+            state.x.array[:] = present
+            times = np.insert(times, step, (times[step - 1] + times[step]) / 2)
     PETSc.Sys.Print(f"{len(times) - 1} steps, {iterations} Newton iterations")
     if domain.comm.rank == 0:
         np.savez(options.output, times=times, energy=energy)
