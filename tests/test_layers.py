@@ -19,7 +19,7 @@ LIBRARIES = {
     "solver": {"petsc4py"},
     "output": {"h5py", "PIL", "matplotlib"},
     "inputs": {"scipy", "PIL"},
-    "simulation": {"mpi4py", "petsc4py", "PIL"},
+    "simulation": {"mpi4py", "petsc4py"},
     "cli": {"mpi4py", "petsc4py"},
 }
 

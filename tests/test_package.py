@@ -36,6 +36,11 @@ def install_and_run(requirement, directory):
     summary = load(directory / "results/image").summary
     assert (summary["ranks"], summary["stop_reason"]) == (2, "end")
     assert summary["case"]["initial"]["file"].startswith(str(site))
+    wetting = settings("adapt.enabled=true", "mesh.h=0.125", "model.gamma=0.03", "time.end=0.01")
+    finish(start([site / "bin/parc1vem", "run", "sessile-drop", *wetting], ranks=2, **outside))
+    result = load(directory / "results/sessile-drop")
+    assert result.mesh_at(-1).n_cells > result.summary["mesh"]["coarse_cells"]
+    assert result.droplets()["contact"] > result.droplets(0)["contact"]
 
 
 def test_the_wheel_built_from_the_source_distribution(tree, tmp_path):

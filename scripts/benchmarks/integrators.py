@@ -50,17 +50,21 @@ def own(integrator: str, tolerance: float) -> tuple[np.ndarray, int, float]:
 
 def with_ts(run: Run, options: dict[str, object], tolerance: float) -> tuple[np.ndarray, int, float]:
     """Likewise, with an absolute `tolerance`."""
-    system = run.problem.system
-    u, matrix = system.assembler.vector(), system.mass.duplicate()
+    system = run.stepper.system
+    u, matrix = system.assembler.vector(), system.space.pattern.matrix()
     u.array[:] = run.stepper.u
     ts = PETSc.TS().create(MPI.COMM_SELF)
     # ARKIMEX takes its first step with a matrix of its own, which it gets from here.
     shell = PETSc.DMShell().create(MPI.COMM_SELF)
     shell.setGlobalVector(u.duplicate())
-    shell.setCreateMatrix(lambda _: system.mass.duplicate())
+    shell.setCreateMatrix(lambda _: system.space.pattern.matrix())
     ts.setDM(shell)
-    ts.setIFunction(lambda _, t, x, rate, out: system.residual(t, x, rate.array_r, out), u.duplicate())
-    ts.setIJacobian(lambda _, t, x, rate, shift, out, __: system.linearise(t, x, shift).assemble(out), matrix)
+    ts.setIFunction(
+        lambda _, t, x, rate, out: system.residual(t, x.array_r, rate.array_r, out.array), u.duplicate()
+    )
+    ts.setIJacobian(
+        lambda _, t, x, rate, shift, out, __: system.linearise(t, x.array_r, shift).assemble(out), matrix
+    )
     ts.setEquationType(PETSc.TS.EquationType.IMPLICIT)
     ts.setTolerances(rtol=0.0, atol=tolerance)
     ts.setTimeStep(0.05)
@@ -88,9 +92,8 @@ def main() -> None:
         for tolerance in tolerances:
             show(name, tolerance, own(name, tolerance))
     for name, options in METHODS.items():
-        for tolerance in (3e-4, 3e-5):
-            with new_run() as run:
-                show(name, tolerance, with_ts(run, options, tolerance))
+        with new_run() as run:
+            show(name, 3e-5, with_ts(run, options, 3e-5))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import parc1vem
+from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.solver.split import Split
 
 SPACING = 32  # cells between the droplets' centres
@@ -24,18 +25,19 @@ MODELS = {
 }
 
 
-def droplets(x, y):
+def droplets(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """u at the start, where γ is 1."""
     period = 1.3 * SPACING
     radius = period * (0.28 + 0.03 * np.sin(7 * np.floor(x / period) + 3 * np.floor(y / period)))
     return np.tanh((radius - np.hypot(x % period - period / 2, y % period - period / 2)) / 2**0.5)
 
 
-def solve(system, state, dt):
+def solve(system: Discretisation, state: np.ndarray, dt: float) -> tuple[int, float, float, float]:
     """The iterations, the true relative error, and the seconds of the set-up and of the solve."""
     jacobian, space = system.linearise(0.0, state, 1 / dt, exact=False), system.space
 
     class Product:
-        def mult(self, _, v, result):
+        def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
             jacobian.multiply(v, result)
 
     operator = PETSc.Mat().createPython((system.assembler.sizes,) * 2, Product(), space.comm)
@@ -64,7 +66,8 @@ def solve(system, state, dt):
     return found
 
 
-def main():
+def main() -> None:
+    """Print a line for each size and step."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--n", type=int, nargs="+", default=[96], help="cells along a side")
     parser.add_argument("--mesh", default="quad", choices=["quad", "triangle", "voronoi"])

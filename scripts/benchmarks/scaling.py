@@ -6,7 +6,8 @@
     python scripts/benchmarks/scaling.py report results/scaling
 
 The problem is PFHub's model on n × n cells of a fixed size, from a lattice of unequal droplets, with fixed
-backward Euler steps. `--n 500` has 753,003 unknowns. Each measurement adds one JSON file to the directory.
+backward Euler steps. `--n 500` has 753,003 unknowns in the primal form.
+ Each measurement adds one JSON file to the directory.
 """
 
 import argparse
@@ -50,6 +51,8 @@ def measure(options: argparse.Namespace, series: str, ranks: int, n: int, step: 
         "time.step": STEPS[step],
         "time.end": STEPS[step] * (options.steps or COUNTS[step]),
         "output.times": [],
+        "method.form": options.form,
+        "solver.linear": options.linear,
     }
     oversubscribed = ranks > cores()
     environment = {"OMPI_MCA_rmaps_base_oversubscribe": "1"} if oversubscribed else {}
@@ -70,7 +73,7 @@ def measure(options: argparse.Namespace, series: str, ranks: int, n: int, step: 
     for name, pattern in (("petsc_reductions", r"MPI Reductions:"), ("halo_exchanges", r"VecScatterBegin")):
         found = re.search(rf"^{pattern}\s+(\S+)", log.stdout, re.MULTILINE)
         record[name] = float(found[1]) if found else math.nan
-    name = f"{series}-{options.mesh}-{step}-n{n}-ranks{ranks}"
+    name = f"{series}-{options.mesh}-{options.form}-{step}-n{n}-ranks{ranks}"
     repeat = len(list(options.output.glob(f"{name}-*.json")))
     (options.output / f"{name}-{repeat}.json").write_text(json.dumps(record))
     print(f"{name}: {summary['wall_seconds']:.1f} s", flush=True)
@@ -92,6 +95,8 @@ def main() -> None:
         command.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
         command.add_argument("--n", type=int, nargs="+", default=[500])
         command.add_argument("--mesh", choices=["quad", "triangle", "voronoi"], default="quad")
+        command.add_argument("--form", choices=["primal", "mixed"], default="primal")
+        command.add_argument("--linear", default="auto", help="solver.linear, such as multigrid")
         command.add_argument("--step", choices=list(STEPS), nargs="+", default=["small"])
         command.add_argument("--steps", type=int, help="how many; by default 30 small or 3 large ones")
         command.add_argument("--repeats", type=int, default=1, help="the report takes the fastest")

@@ -12,6 +12,7 @@ PHASES = ("residual", "jacobian", "preconditioner", "linear solve", "time steppi
 SET_UP = ("mesh", "partition", "elements", "initial state")
 # The projection's assumptions about the network: seconds for a message, and bytes a second.
 LATENCY, BANDWIDTH = 2e-6, 1e10
+PROJECTED_VERTICES = 4e6
 
 Record = dict[str, Any]
 
@@ -43,7 +44,9 @@ def load_series(directory: Path) -> dict[str, list[Record]]:
     series: dict[str, dict[int, Record]] = defaultdict(dict)
     records = (json.loads(path.read_text()) for path in directory.glob("*.json"))
     for record in sorted(records, key=step_seconds, reverse=True):
-        name = f"{record['series']}, {record['case']['mesh']['kind']}, {record['step']} step"
+        name = (
+            f"{record['series']}, {record['case']['mesh']['kind']}, {record['form']}, {record['step']} step"
+        )
         series[name][record["ranks"]] = record
     return {name: [runs[ranks] for ranks in sorted(runs)] for name, runs in sorted(series.items())}
 
@@ -73,25 +76,32 @@ def table(runs: list[Record]) -> list[str]:
 
 
 def projection(runs: list[Record]) -> list[str]:
-    """A model of up to 1024 ranks: the widest run's counts and halos, and the widest valid timing's speed."""
+    """A model of a larger mesh on up to 1024 ranks, whose iterations are assumed not to grow.
+
+    It has the widest run's counts and halos, and the widest valid timing's speed.
+    """
     timed, widest = [run for run in runs if not run["oversubscribed"]][-1], runs[-1]
-    work = step_seconds(timed) * timed["ranks"]
+    growth, block = (
+        PROJECTED_VERTICES / widest["mesh"]["vertices"],
+        widest["unknowns"] / widest["mesh"]["vertices"],
+    )
+    work = growth * step_seconds(timed) * timed["ranks"]
     work *= max(1.0, per_step(widest, "linear_iterations") / per_step(timed, "linear_iterations"))
     exchanges = widest["halo_exchanges"] / widest["steps"]
     lines = [
         "",
-        "A projection, not a measurement:",
+        f"A projection to {PROJECTED_VERTICES:,.0f} vertices, not a measurement:",
         "",
         "| ranks | compute (ms) | halos (ms) | reductions (ms) | efficiency |",
     ]
     lines.append("|---" * 5 + "|")
     for ranks in (64, 256, 1024):
         # Ghosts lie on about half of a subdomain's rim, and the preconditioner overlaps all round.
-        rim = 2 * max(widest["partition"]["ghost_vertices"]) * math.sqrt(widest["ranks"] / ranks)
-        compute = work / ranks * (1 + rim / (widest["unknowns"] / 3 / ranks))
-        halos = exchanges * (8 * LATENCY + 24 * rim / BANDWIDTH)
+        rim = 2 * max(widest["partition"]["ghost_vertices"]) * math.sqrt(growth * widest["ranks"] / ranks)
+        compute = work / ranks * (1 + rim * ranks / PROJECTED_VERTICES)
+        halos = exchanges * (8 * LATENCY + 8 * block * rim / BANDWIDTH)
         waits = reductions(widest) * 2 * LATENCY * math.log2(ranks)
-        ratio = step_seconds(runs[0]) * runs[0]["ranks"] / ranks / (compute + halos + waits)
+        ratio = growth * step_seconds(runs[0]) * runs[0]["ranks"] / ranks / (compute + halos + waits)
         lines.append(
             f"| {ranks} | {1e3 * compute:.1f} | {1e3 * halos:.1f} | {1e3 * waits:.1f} | {ratio:.0%} |"
         )
@@ -139,10 +149,10 @@ def report(directory: Path) -> str:
         raise SystemExit(f"{directory} holds no measurements.")
     for name, runs in series.items():
         lines += [f"## {name}", "", *table(runs)]
-        # The model leaves out the communication inside a direct solver, so it is for small steps only.
+        # The model leaves out the communication inside a direct solver.
         if (
             name.startswith("strong")
-            and "small" in name
+            and not runs[-1]["counts"].get("mumps_setups")
             and runs[-1]["ranks"] >= 16
             and not runs[0]["oversubscribed"]
         ):

@@ -1,5 +1,6 @@
 """Compares two results directories. As a program: comparing.py DIR REFERENCE."""
 
+import os
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -20,8 +21,11 @@ def assert_same(directory, reference):
     for column in ("time", "dt", "mass", "energy", "min", "max"):
         np.testing.assert_allclose(ours.history[column], theirs.history[column], 0, TOLERANCE, err_msg=column)
     np.testing.assert_array_equal(ours.times, theirs.times)
-    np.testing.assert_array_equal(ours.points, theirs.points)
-    assert len(list(Path(directory, "snapshots").iterdir())) == len(theirs.times)
+    for i in range(len(theirs.times)):
+        np.testing.assert_array_equal(ours.mesh_at(i).points, theirs.mesh_at(i).points)
+    assert sorted(os.listdir(Path(directory, "snapshots"))) == sorted(
+        os.listdir(Path(reference, "snapshots"))
+    )
     assert len(ElementTree.parse(Path(directory, "solution.xdmf")).findall(".//Time")) == len(theirs.times)
     assert not list(Path(directory).glob(".parc1vem*"))
     difference = np.max([np.abs(ours.u(i) - theirs.u(i)).max() for i in range(len(theirs.times))])

@@ -28,6 +28,16 @@ CASE = (
 )
 # For runs that only the test stops.
 ENDLESS = ("time.end=5", f"output.every={64 * STEP}")
+# A droplet is carried along, so that the mesh changes every few steps.
+ADAPTED = (
+    "adapt.enabled=true",
+    "mesh.n=3",
+    'mesh.periodic=["x"]',
+    "model.gamma=0.025",
+    "model.velocity=[30, 0]",
+    "initial.u=tanh((0.15 - hypot(x - 0.5, y)) / 0.035)",
+    "initial.noise=0",
+)
 # Open MPI otherwise sleeps for seconds after any exit status but zero.
 BRISK = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
 

@@ -9,6 +9,7 @@ import launching
 import pytest
 from cluster.comparing import assert_same
 from cluster.running import (
+    ADAPTED,
     BRISK,
     ENDLESS,
     STEP,
@@ -73,18 +74,19 @@ def test_a_read_only_disk(tmp_path):
         run_here(disk)
 
 
-def test_a_full_disk(tmp_path):
-    every = f"output.every={2 * STEP}"
-    with small_disk(tmp_path / "disk", "size=256k") as disk:
+@pytest.mark.parametrize("mesh", [(), ADAPTED], ids=["fixed", "adaptive"])
+def test_a_full_disk(tmp_path, mesh):
+    settings = f"output.every={2 * STEP}", *mesh
+    with small_disk(tmp_path / "disk", "size=512k" if mesh else "size=256k") as disk:
         directory = disk / "run"
         for _ in range(2):
-            message = run(directory, *ENDLESS, every, options=["--resume"], status=74).stderr
+            message = run(directory, *ENDLESS, *settings, options=["--resume"], status=74).stderr
             assert message.count("No space left on device") == 1
             assert "continue with --resume" in message
             assert "Traceback" not in message
             assert saved_step(directory) > 0
         subprocess.run(["mount", "-o", "remount,size=16m", disk], check=True)
-        assert_finishes_right(directory, every)
+        assert_finishes_right(directory, *settings)
 
 
 WITH_SMALL_FILES = """if True:

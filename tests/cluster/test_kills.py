@@ -7,6 +7,7 @@ import time
 import pytest
 from cluster.comparing import contents
 from cluster.running import (
+    ADAPTED,
     BRISK,
     STEP,
     assert_finishes_right,
@@ -29,10 +30,10 @@ def is_writing(directory):
     return any(name.startswith(".parc1vem-tmp-") for name in names)
 
 
-def kill_once(directory, moment, chance, env):
+def kill_once(directory, settings, moment, chance, env):
     """Start or resume, and kill. Returns a step that had surely been saved."""
     last = last_step(directory)
-    with started(directory, *SETTINGS, ranks=chance.choice([2, 2, 3]), env=env) as process:
+    with started(directory, *settings, ranks=chance.choice([2, 2, 3]), env=env) as process:
         if moment == "set-up":
             claims = set(directory.glob(".parc1vem-claim-*"))
             wait_for(lambda: set(directory.glob(".parc1vem-claim-*")) - claims, process)
@@ -51,14 +52,22 @@ def kill_once(directory, moment, chance, env):
         return target - 1
 
 
-@pytest.mark.parametrize("kills", [5, pytest.param(50, marks=pytest.mark.slow)])
-def test_kills(tmp_path, kills):
-    directory, chance = tmp_path / "run", random.Random(kills)
+@pytest.mark.parametrize(
+    ("kills", "mesh"),
+    [
+        (5, ()),
+        pytest.param(50, (), marks=pytest.mark.slow),
+        pytest.param(20, ADAPTED, marks=pytest.mark.slow),
+    ],
+    ids=["few", "many", "adaptive"],
+)
+def test_kills(tmp_path, kills, mesh):
+    directory, chance, settings = tmp_path / "run", random.Random(kills), (*SETTINGS, *mesh)
     # A killed Open MPI leaves its own files behind.
     env = BRISK | {"TMPDIR": str(tmp_path), "OMPI_MCA_btl_vader_backing_directory": str(tmp_path)}
     snapshots, step, torn = {}, -1, 0
     for moment in ["set-up", "write", "rank", "write", "mpirun"] * (kills // 5):
-        surely_saved = kill_once(directory, moment, chance, env)
+        surely_saved = kill_once(directory, settings, moment, chance, env)
         assert saved_step(directory) >= max(step, surely_saved)
         step = saved_step(directory)
         if step >= 0:
@@ -67,6 +76,7 @@ def test_kills(tmp_path, kills):
             earlier, snapshots = snapshots, {n: data for n, data in files.items() if n.name[0] != "."}
             assert earlier.items() <= snapshots.items()
             assert list(parc1vem.load(directory).history["step"][: step + 1]) == list(range(step + 1))
-    difference = assert_finishes_right(directory, *SETTINGS)
+    difference = assert_finishes_right(directory, *settings)
+    assert (len(set(parc1vem.load(directory).history["cells"])) > 3) == bool(mesh)
     assert snapshots.items() <= contents(directory / "snapshots").items()
     print(f"{torn} of {kills} kills left a file unfinished; after {step} steps u differs by {difference:.1e}")

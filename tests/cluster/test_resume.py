@@ -6,7 +6,7 @@ import shutil
 import launching
 import pytest
 from cluster.comparing import assert_same, contents
-from cluster.running import STEP, changed, last_step, run, run_here, saved_step, summary
+from cluster.running import ADAPTED, STEP, changed, last_step, run, run_here, saved_step, summary
 
 import parc1vem
 
@@ -18,6 +18,7 @@ VARIANTS = {
     "re-entrant": (L_SHAPE, "mesh.kind=triangle", "time.integrator=esdirk4", *ADAPTIVE),
     "curved hole": ("mesh.kind=voronoi", "mesh.holes=[{centre=[0.5,0.5],radius=0.25}]"),
     "periodic": ("mesh.kind=voronoi", 'mesh.periodic=["x","y"]', *ADAPTIVE),
+    "changing mesh": ADAPTED,
     "paper": ("method.scheme=paper", "time.integrator=euler"),
     "forced": ("model.source=sin(500*t)*x", "model.mobility=1+u**2", "time.integrator=esdirk4"),
 }
@@ -33,7 +34,7 @@ RUN_EACH = """
 """
 
 
-QUICK = ["fixed euler", "adaptive bdf2", "re-entrant", "periodic"]
+QUICK = ["fixed euler", "adaptive bdf2", "re-entrant", "periodic", "changing mesh"]
 
 
 def run_each(top, names, ranks, *extra):

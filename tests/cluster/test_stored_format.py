@@ -75,6 +75,22 @@ def test_the_paper_scheme_resumes_unchanged(tmp_path, version):
     assert_same(directory, tmp_path / "whole")
 
 
+def test_an_adaptive_run_of_format_3_resumes_unchanged(tmp_path):
+    earlier = parc1vem.load(stored(3) / "results")
+    assert (earlier.summary["format_version"], earlier.fields, earlier.potentials) == (
+        3,
+        ("c", "eta"),
+        ("mu_c",),
+    )
+    assert earlier.field("c", 1).max() == earlier.history["max_c"][5]
+    directory = shutil.copytree(stored(3) / "results", tmp_path / "run")
+    resume(3, directory)
+    result, whole = parc1vem.load(directory), run_whole(3, tmp_path / "whole")
+    np.testing.assert_array_equal(result.history["cells"], whole.history["cells"])
+    for name in ("c", "eta", "mu_c"):
+        np.testing.assert_allclose(result.field(name, 2), whole.field(name, 2), atol=1e-8)
+
+
 def test_a_built_in_case_of_format_1_keeps_the_mesh_that_it_began_with(tmp_path):
     def run(*settings, **options):
         arguments = "--output", tmp_path, "--resume", *launching.settings("time.max_steps=1", *settings)
