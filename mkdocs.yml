@@ -34,12 +34,18 @@ nav:
   - Home: index.md
   - Getting started:
       - install.md
+      - tutorial.md
+      - gallery.md
       - units.md
       - recipes.md
   - Setting up a run:
       - case-file.md
       - meshes.md
       - mesh-files.md
+      - starts.md
+      - walls.md
+      - fields.md
+      - adaptive.md
   - Running:
       - commands.md
       - clusters.md
@@ -48,6 +54,7 @@ nav:
   - After a run:
       - results.md
       - analysis.md
+      - formats.md
   - Background:
       - method.md
       - solvers.md

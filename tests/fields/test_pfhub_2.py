@@ -56,8 +56,10 @@ def test_2b_has_the_spectral_energies(solve, figures):
 
 
 @pytest.mark.slow
-def test_2c_ends_where_the_uploads_do(solve, figures):
+def test_2c_follows_the_uploads_and_ends_with_five_flat_interfaces(solve, figures):
+    """Each is 20 long. The uploads end 1% above that energy, so they say no more than 3% on the way."""
     result = solve("pfhub-2c")
     figures(energies=energies(result, [1, 10, 100, 1000, 1e4]))
-    np.testing.assert_allclose(energies(result, [1, 10, 100, 1e4]), [351, 219, 74, 63.85], rtol=0.02)
+    np.testing.assert_allclose(energies(result, [1, 10, 100]), [351, 219, 74], rtol=0.03)
+    assert result.history["energy"][-1] == pytest.approx(5 * 20 * 0.632549, rel=1e-4)
     assert_a_gradient_flow(result.history)
