@@ -10,7 +10,7 @@ from parc1vem.inputs.request import Request
 from parc1vem.mesh.polygons import (
     Mesh,
     cell_areas,
-    cell_sizes,
+    corner_counts,
     half_edge_cells,
     next_half_edges,
     twin_half_edges,
@@ -62,7 +62,7 @@ def interpolate(
 def on_cells(mesh: Mesh, values: Array) -> PiecewiseLinear:
     """The function with these `values` at the vertices, linear between each edge and its cell's centre."""
     both = np.column_stack([mesh.points, values])
-    centres = np.add.reduceat(both[mesh.connectivity], mesh.offsets[:-1]) / cell_sizes(mesh)[:, None]
+    centres = np.add.reduceat(both[mesh.connectivity], mesh.offsets[:-1]) / corner_counts(mesh)[:, None]
     both = np.concatenate([both, centres])
     corners = [
         mesh.connectivity,
@@ -174,7 +174,7 @@ def _coverage(points: Array, is_bare: Array, mesh: Mesh, request: Request) -> li
     extents = f"The points span {_box(points)}, and the mesh {_box(mesh.points)}."
     advice = f"{extents} If their units differ, set {request.prefix}.scale."
     if is_bare.any():
-        shares = np.repeat(cell_areas(mesh) / cell_sizes(mesh), cell_sizes(mesh))
+        shares = np.repeat(cell_areas(mesh) / corner_counts(mesh), corner_counts(mesh))
         share = shares[is_bare[mesh.connectivity]].sum() / shares.sum()
         x, y = mesh.points[np.argmax(is_bare)]
         fault = f"points do not cover {100 * share:.2g}% of the mesh".replace("1e+02", "100")

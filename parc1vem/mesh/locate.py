@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from parc1vem.arrays import Array, cross, offsets_from, ranges
-from parc1vem.mesh.polygons import Mesh, cell_sizes, half_edge_cells, next_half_edges, twin_half_edges
+from parc1vem.mesh.polygons import Mesh, corner_counts, half_edge_cells, next_half_edges, twin_half_edges
 
 _CHUNK = 1 << 15
 """The most pairs of a point and a box, or about the most of a point and an edge, handled at once."""
@@ -21,7 +21,7 @@ class CellLocator:
         self.mesh = mesh
         if not mesh.n_cells:
             return
-        self._sizes = cell_sizes(mesh)
+        self._sizes = corner_counts(mesh)
         self._heads = mesh.connectivity[next_half_edges(mesh)]
         self._tolerance = _ROUND_OFF * float(np.abs(mesh.points).max())
         corners = mesh.points[mesh.connectivity]

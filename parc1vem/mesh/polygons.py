@@ -55,14 +55,14 @@ class Mesh:
         return float(cell_areas(self).sum())
 
 
-def cell_sizes(mesh: Mesh) -> Array:
+def corner_counts(mesh: Mesh) -> Array:
     """The vertex count of each cell, (n_cells,)."""
     return np.diff(mesh.offsets)
 
 
 def half_edge_cells(mesh: Mesh) -> Array:
     """The cell of each half-edge."""
-    return np.repeat(np.arange(mesh.n_cells), cell_sizes(mesh))
+    return np.repeat(np.arange(mesh.n_cells), corner_counts(mesh))
 
 
 def next_half_edges(mesh: Mesh) -> Array:
@@ -87,13 +87,13 @@ def twin_half_edges(mesh: Mesh) -> Array:
 def cell_areas(mesh: Mesh) -> Array:
     """The signed area of each cell, (n_cells,)."""
     corners = mesh.points[mesh.connectivity]
-    corners -= np.repeat(corners[mesh.offsets[:-1]], cell_sizes(mesh), axis=0)
+    corners -= np.repeat(corners[mesh.offsets[:-1]], corner_counts(mesh), axis=0)
     return np.add.reduceat(cross(corners, corners[next_half_edges(mesh)]), mesh.offsets[:-1]) / 2
 
 
 def cell_centres(mesh: Mesh) -> Array:
     """The mean of each cell's vertices, (n_cells, 2)."""
-    return np.add.reduceat(mesh.points[mesh.connectivity], mesh.offsets[:-1]) / cell_sizes(mesh)[:, None]
+    return np.add.reduceat(mesh.points[mesh.connectivity], mesh.offsets[:-1]) / corner_counts(mesh)[:, None]
 
 
 def cell_diameters(mesh: Mesh) -> Array:
@@ -148,7 +148,7 @@ def count_pieces(mesh: Mesh) -> int:
 
 def groups_by_size(mesh: Mesh) -> Iterator[tuple[Array, Array]]:
     """For each vertex count k: the cells that have it, (n,), and their half-edges, (n, k)."""
-    sizes = cell_sizes(mesh)
+    sizes = corner_counts(mesh)
     for size in np.flatnonzero(np.bincount(sizes)):
         cells = np.flatnonzero(sizes == size)
         yield cells, mesh.offsets[cells, None] + np.arange(size)

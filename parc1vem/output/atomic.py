@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from parc1vem.errors import OutputError
-from parc1vem.output.layout import TEMPORARY_PREFIX
+from parc1vem.output.filenames import TEMPORARY_PREFIX
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

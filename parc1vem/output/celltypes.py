@@ -3,7 +3,7 @@
 import numpy as np
 
 from parc1vem.arrays import Array, cross
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 
 
 def cell_types(mesh: Mesh, *, triangle: int, quadrilateral: int, polygon: int) -> Array:
@@ -11,7 +11,7 @@ def cell_types(mesh: Mesh, *, triangle: int, quadrilateral: int, polygon: int) -
 
     VTK assumes that a quadrilateral is convex, so the other four-sided cells count as polygons.
     """
-    sizes = cell_sizes(mesh)
+    sizes = corner_counts(mesh)
     types = np.full(mesh.n_cells, polygon, dtype=np.uint8)
     types[sizes == 3] = triangle
     cells = np.flatnonzero(sizes == 4)

@@ -19,7 +19,7 @@ from pathlib import Path
 from parc1vem.errors import InputError, OutputError
 from parc1vem.output import heartbeat
 from parc1vem.output.atomic import temporary_beside
-from parc1vem.output.layout import CLAIM_PREFIX
+from parc1vem.output.filenames import CLAIM_PREFIX
 from parc1vem.output.owner import Owner
 from parc1vem.signals import STOP_SIGNALS
 

@@ -14,7 +14,7 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.output.atomic import Fence, replacing, write_all
-from parc1vem.output.layout import FORMAT_VERSION, check_version
+from parc1vem.output.filenames import FORMAT_VERSION, check_version
 
 # Consecutive blocks of the rows of one array.
 Stream = Iterable[Array]

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.output import hdf5, layout, meshfile, xdmf
+from parc1vem.output import filenames, hdf5, meshfile, xdmf
 from parc1vem.output.atomic import Fence, reporting
 from parc1vem.output.jsontext import exact_json
 
@@ -42,10 +42,12 @@ def store_mesh(directory: Path, mesh: MeshStream, fence: Fence) -> tuple[str, xd
             yield stored
 
     def name() -> str:
-        return layout.mesh_name(digest.hexdigest())
+        return filenames.mesh_name(digest.hexdigest())
 
-    with hdf5.creating(directory / layout.SNAPSHOTS / layout.MESH, fence, lambda: directory / name()) as file:
-        with hdf5.copying(directory / layout.MESH) as coarse:
+    with hdf5.creating(
+        directory / filenames.SNAPSHOTS / filenames.MESH, fence, lambda: directory / name()
+    ) as file:
+        with hdf5.copying(directory / filenames.MESH) as coarse:
             properties = meshfile.read_properties(coarse) | dict.fromkeys(meshfile.GROUPS, ())
         hdf5.write_text(file, "properties", exact_json(properties))
         hdf5.write_unsized(file, "points", hashed(mesh.points, "<f8"))
@@ -59,8 +61,8 @@ def store_mesh(directory: Path, mesh: MeshStream, fence: Fence) -> tuple[str, xd
 
 def remove_meshes(directory: Path, kept: Collection[str], fence: Fence) -> None:
     """Remove all but the `kept` meshes: a kill, or a snapshot that is replaced, can leave one unused."""
-    with reporting(directory / layout.SNAPSHOTS):
-        for name in layout.mesh_names(directory):
+    with reporting(directory / filenames.SNAPSHOTS):
+        for name in filenames.mesh_names(directory):
             if name not in kept:
                 fence()
                 (directory / name).unlink(missing_ok=True)

@@ -12,7 +12,7 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.output import hdf5, layout, meshfile, snapshots
+from parc1vem.output import filenames, hdf5, meshfile, snapshots
 from parc1vem.output.analyses import Analyses
 from parc1vem.output.history import read_table
 from parc1vem.output.raster import Frame, shade
@@ -37,9 +37,9 @@ class Result(Analyses):
         self.directory = Path(directory).expanduser().absolute()
         if not os.path.isdir(self.directory):
             raise InputError(f"{directory} is not a directory of results.")
-        if not (self.directory / layout.MESH).exists() or (self.directory / layout.DISCARDED).exists():
-            raise InputError(f"{directory} holds no results: no run has written its {layout.MESH}.")
-        with hdf5.reading(self.directory / layout.MESH) as file:
+        if not (self.directory / filenames.MESH).exists() or (self.directory / filenames.DISCARDED).exists():
+            raise InputError(f"{directory} holds no results: no run has written its {filenames.MESH}.")
+        with hdf5.reading(self.directory / filenames.MESH) as file:
             self.axisymmetric = meshfile.is_axisymmetric(file)
         self._snapshots = snapshots.find_snapshots(self.directory)
         self.times: Array = np.array([snapshot.time for snapshot in self._snapshots], dtype=float)
@@ -48,9 +48,9 @@ class Result(Analyses):
         self.fields = tuple(name for name in names if name not in possible)
         self.potentials = tuple(name for name in names if name in possible)
         self.mesh_changes = len({snapshot.mesh for snapshot in self._snapshots}) > 1
-        self._mesh_name = self._snapshots[-1].mesh if self._snapshots else layout.MESH
+        self._mesh_name = self._snapshots[-1].mesh if self._snapshots else filenames.MESH
         self._mesh = self._read_mesh(self._mesh_name)
-        self.summary: dict[str, Any] = _read_summary(self.directory / layout.SUMMARY)
+        self.summary: dict[str, Any] = _read_summary(self.directory / filenames.SUMMARY)
 
     def __repr__(self) -> str:
         mesh = "a changing mesh" if self.mesh_changes else f"{self.mesh.n_points} vertices"
@@ -89,7 +89,7 @@ class Result(Analyses):
     @cached_property
     def history(self) -> dict[str, Array]:
         """The columns of history.csv by name, each (n_rows,). The file is read on first use."""
-        return read_table(self.directory / layout.HISTORY)
+        return read_table(self.directory / filenames.HISTORY)
 
     def mesh_at(self, index: int) -> Mesh:
         """The mesh at `times[index]`. While it stays the same from call to call, so does the object."""
@@ -159,5 +159,5 @@ def _read_summary(path: Path) -> dict[str, Any]:
         return {}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or parc1vem did not write it ({error}).") from error
-    layout.check_version(path, version)
+    filenames.check_version(path, version)
     return summary

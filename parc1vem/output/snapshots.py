@@ -9,7 +9,7 @@ import h5py
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.output import hdf5, layout
+from parc1vem.output import filenames, hdf5
 from parc1vem.output.jsontext import exact_json
 
 _ADVICE = "Move it out of the directory to use the other snapshots."
@@ -32,7 +32,7 @@ class Snapshot(NamedTuple):
     @property
     def name(self) -> str:
         """The file's path, relative to the results directory."""
-        return layout.snapshot_name(self.number)
+        return filenames.snapshot_name(self.number)
 
 
 def dataset_names(field: str) -> tuple[str, str]:
@@ -61,8 +61,8 @@ def write_snapshot(
 def find_snapshots(directory: Path) -> list[Snapshot]:
     """The snapshots in a results directory, in order of time."""
     snapshots = []
-    for number in layout.snapshot_numbers(directory):
-        with hdf5.reading(directory / layout.snapshot_name(number), _ADVICE) as file:
+    for number in filenames.snapshot_numbers(directory):
+        with hdf5.reading(directory / filenames.snapshot_name(number), _ADVICE) as file:
             snapshots.append(_described(file, number))
     return sorted(snapshots)
 
@@ -80,6 +80,6 @@ def read_dataset(directory: Path, snapshot: Snapshot, name: str) -> Array:
 def _described(file: h5py.File, number: int) -> Snapshot:
     time = float(file.attrs["time"])
     if file.attrs["format_version"] < 3:
-        return Snapshot(time, number, ("u",), layout.MESH)
+        return Snapshot(time, number, ("u",), filenames.MESH)
     contents = json.loads(hdf5.read_text(file["contents"]))
     return Snapshot(time, number, tuple(contents["fields"]), contents["mesh"])

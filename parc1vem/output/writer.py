@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.output import atomic, casefile, hdf5, history, layout, meshfile, xdmf
+from parc1vem.output import atomic, casefile, filenames, hdf5, history, meshfile, xdmf
 from parc1vem.output.checkpoint import Checkpoint, write_checkpoint
 from parc1vem.output.claim import Claim
 from parc1vem.output.directory import check_usable, clear_temporaries, discard_results, has_checkpoint
@@ -52,7 +52,7 @@ class RunWriter:
             # The last owner may have written more while we waited for the claim.
             check_usable(self.directory, mode)
             if mode == "resume" and has_checkpoint(self.directory):
-                self.checkpoint = Checkpoint(self.directory / layout.CHECKPOINT)
+                self.checkpoint = Checkpoint(self.directory / filenames.CHECKPOINT)
                 self._snapshots = find_snapshots(self.directory)
         except BaseException:
             self.close()
@@ -80,21 +80,21 @@ class RunWriter:
         if missing := self.checkpoint.history_rows - self._tables[0].rows:
             _log.warning(
                 "%s has lost %d rows since the checkpoint was saved. The run goes on without them.",
-                self.directory / layout.HISTORY,
+                self.directory / filenames.HISTORY,
                 missing,
             )
         try:
-            with hdf5.reading(self.directory / layout.MESH) as file:
-                self._sizes[layout.MESH] = xdmf.Sizes.of(file)
+            with hdf5.reading(self.directory / filenames.MESH) as file:
+                self._sizes[filenames.MESH] = xdmf.Sizes.of(file)
                 hdf5.verify(file)
         except hdf5.UnreadableFile:
             self._write_mesh(self.checkpoint.mesh(), self.checkpoint.axisymmetric)
-        for name in sorted({snapshot.mesh for snapshot in self._snapshots} - {layout.MESH}):
+        for name in sorted({snapshot.mesh for snapshot in self._snapshots} - {filenames.MESH}):
             try:
                 with hdf5.reading(self.directory / name) as file:
                     self._sizes[name] = xdmf.Sizes.of(file)
             except hdf5.UnreadableFile as error:
-                _log.warning("%s The snapshots on that mesh are left out of %s.", error, layout.INDEX)
+                _log.warning("%s The snapshots on that mesh are left out of %s.", error, filenames.INDEX)
         self._write_index()
 
     def record(self, row: Mapping[str, float]) -> None:
@@ -121,14 +121,14 @@ class RunWriter:
         """
         for table in self._tables:
             table.sync()
-        with hdf5.creating(self.directory / layout.CHECKPOINT, self._claim.verify) as file:
+        with hdf5.creating(self.directory / filenames.CHECKPOINT, self._claim.verify) as file:
             write_checkpoint(
                 file,
-                self.directory / layout.MESH,
+                self.directory / filenames.MESH,
                 meta,
                 states,
                 arrays or {},
-                n_points=n_points or self._sizes[layout.MESH].points,
+                n_points=n_points or self._sizes[filenames.MESH].points,
                 history_rows=self._tables[0].rows,
             )
 
@@ -139,7 +139,7 @@ class RunWriter:
 
         They are on the mesh of `start`, or on `mesh`, which is consumed before them.
         """
-        name = layout.MESH
+        name = filenames.MESH
         if mesh is not None:
             name, sizes = store_mesh(self.directory, mesh, self._claim.verify)
             self._sizes[name] = sizes
@@ -153,14 +153,14 @@ class RunWriter:
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         """Replace summary.json, and case.toml unless that is a file of the user's own."""
-        text = portable_json({"format_version": layout.FORMAT_VERSION, **summary})
-        self._write(layout.SUMMARY, text.encode())
-        if "case" in summary and casefile.may_replace(self.directory / layout.CASE):
-            self._write(layout.CASE, casefile.case_file_text(summary).encode())
+        text = portable_json({"format_version": filenames.FORMAT_VERSION, **summary})
+        self._write(filenames.SUMMARY, text.encode())
+        if "case" in summary and casefile.may_replace(self.directory / filenames.CASE):
+            self._write(filenames.CASE, casefile.case_file_text(summary).encode())
 
     def write_picture(self, png: bytes) -> None:
         """Replace final.png."""
-        self._write(layout.PICTURE, png)
+        self._write(filenames.PICTURE, png)
 
     def close(self) -> None:
         """Release the directory. Never raises, and may be called again."""
@@ -171,26 +171,26 @@ class RunWriter:
         atomic.write_file(self.directory / name, data, self._claim.verify)
 
     def _write_mesh(self, mesh: Mesh, axisymmetric: bool) -> None:
-        with hdf5.creating(self.directory / layout.MESH, self._claim.verify) as file:
+        with hdf5.creating(self.directory / filenames.MESH, self._claim.verify) as file:
             meshfile.write_mesh(file, mesh, axisymmetric)
             hdf5.write_array(file, "topology", xdmf.mixed_topology(mesh), "<i8")
             if self._pfhub:
                 # Tells a later overwrite which energy curve is this run's, and not the user's.
                 file.attrs["pfhub"] = self._pfhub
-            self._sizes[layout.MESH] = xdmf.Sizes.of(file)
+            self._sizes[filenames.MESH] = xdmf.Sizes.of(file)
 
     def _write_index(self) -> None:
         if self._snapshots:
-            self._write(layout.INDEX, xdmf.index_text(self._sizes, self._snapshots).encode())
+            self._write(filenames.INDEX, xdmf.index_text(self._sizes, self._snapshots).encode())
         remove_meshes(self.directory, {snapshot.mesh for snapshot in self._snapshots}, self._claim.verify)
 
     def _open_tables(self, rows: int) -> None:
         self._close_tables()
-        fence, path = self._claim.verify, self.directory / layout.HISTORY
+        fence, path = self._claim.verify, self.directory / filenames.HISTORY
         fence()
         self._tables.append(history.Table(path, rows, fence))
         if self._pfhub:
-            curve = self.directory / layout.pfhub_name(self._pfhub)
+            curve = self.directory / filenames.pfhub_name(self._pfhub)
             history.write_columns(curve, ("time", "free_energy"), path, ("time", "energy"), fence)
             self._tables.append(history.Table(curve, rows, fence))
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from parc1vem.arrays import Array, offsets_from, ranges
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 from parc1vem.output.celltypes import cell_types
 from parc1vem.output.snapshots import Snapshot, dataset_names
 
@@ -30,7 +30,7 @@ class Sizes(NamedTuple):
 def mixed_topology(mesh: Mesh) -> Array:
     """XDMF's Mixed list: for each cell its type, its vertex count if it is a polygon, and its vertices."""
     types = cell_types(mesh, triangle=_TRIANGLE, quadrilateral=_QUADRILATERAL, polygon=_POLYGON)
-    return _mixed(types, cell_sizes(mesh), mesh.connectivity)
+    return _mixed(types, corner_counts(mesh), mesh.connectivity)
 
 
 def polygon_topology(sizes: Array, connectivity: Array) -> Array:

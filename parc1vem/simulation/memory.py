@@ -6,7 +6,7 @@ from parc1vem.case import Case, MeshSettings
 from parc1vem.case.shapes import area
 from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.errors import InputError
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 from parc1vem.parallel.collective import on_all
 from parc1vem.scheme.choice import beyond_primal
 from parc1vem.simulation.limits import Limit, memory_limits
@@ -69,7 +69,7 @@ def _check(comm: MPI.Comm, unknowns: float, whole_mesh: float, remedy: str) -> N
 
 def _counted(mesh: Mesh) -> tuple[float, float]:
     """The vertices, and the squares: a triangle is half of one. Each split of a square makes a vertex."""
-    return mesh.n_points, mesh.n_cells - int((cell_sizes(mesh) == 3).sum()) / 2
+    return mesh.n_points, mesh.n_cells - int((corner_counts(mesh) == 3).sum()) / 2
 
 
 def _planned(settings: MeshSettings) -> tuple[float, float]:

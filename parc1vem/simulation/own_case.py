@@ -14,7 +14,7 @@ from parc1vem.case import Case, builtin_names, case_from_tables
 from parc1vem.case.reading import read_tables
 from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
-from parc1vem.output import layout
+from parc1vem.output import filenames
 from parc1vem.output.casefile import is_written_by_a_run, python_keys
 from parc1vem.output.checkpoint import Checkpoint
 from parc1vem.output.directory import has_checkpoint, has_results
@@ -70,7 +70,7 @@ class _OwnCase:
         directory = Path(os.path.expanduser(source))
         name, recorded = _record(directory)
         tables = recorded
-        if is_written_by_a_run(path := directory / layout.CASE):
+        if is_written_by_a_run(path := directory / filenames.CASE):
             try:
                 tables = read_tables(path)
             except InputError as error:
@@ -107,11 +107,11 @@ def _record(directory: Path) -> tuple[str, Tables]:
     """The name and the tables of the run. A run that was killed early has a checkpoint and no summary."""
     if has_results(directory):
         with suppress(OSError, ValueError, KeyError, TypeError):
-            summary = json.loads((directory / layout.SUMMARY).read_bytes())
+            summary = json.loads((directory / filenames.SUMMARY).read_bytes())
             return str(summary["name"]), dict(summary["case"])
     if has_checkpoint(directory):
-        return directory.resolve().name, Checkpoint(directory / layout.CHECKPOINT).meta["case"]
-    hint = f" Did you mean {directory / layout.CASE}?" * (directory / layout.CASE).is_file()
+        return directory.resolve().name, Checkpoint(directory / filenames.CHECKPOINT).meta["case"]
+    hint = f" Did you mean {directory / filenames.CASE}?" * (directory / filenames.CASE).is_file()
     raise InputError(
         f"{directory} is a directory, not a case file, and holds no run to take a case from.{hint}"
     )

@@ -12,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.parallel.balance import Balance
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.measures import Measures
-from parc1vem.solver.convergence import Accuracy, ConvergenceTest
+from parc1vem.solver.accuracy import Accuracy, ConvergenceTest
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.krylov import RESTART, ClosedGmres
 from parc1vem.solver.linear import LinearSolver

@@ -8,7 +8,7 @@ from parc1vem.arrays import Array
 from parc1vem.parallel.balance import Balance
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.measures import Measures
-from parc1vem.solver.convergence import Accuracy
+from parc1vem.solver.accuracy import Accuracy
 from parc1vem.solver.newton import Newton, Stage, StageFailure
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.parallel.measures import Measures
-from parc1vem.solver.convergence import Accuracy
+from parc1vem.solver.accuracy import Accuracy
 from parc1vem.solver.integrators import Attempt
 
 # With adaptive steps Newton's method leaves this fraction of the default tolerance.

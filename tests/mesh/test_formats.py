@@ -15,7 +15,7 @@ import scipy.io
 from parc1vem.errors import InputError, OutputError
 from parc1vem.mesh.cleaning import clean_mesh
 from parc1vem.mesh.formats import read_mesh_file, write_mesh_file
-from parc1vem.mesh.polygons import cell_areas, cell_sizes
+from parc1vem.mesh.polygons import cell_areas, corner_counts
 
 # Nearly every sample is this rectangle of area 3: a square and two triangles.
 POINTS = np.array([[0, 0], [1.5, 0], [1.5, 1], [0, 1], [3, 0], [3, 1]])
@@ -499,7 +499,7 @@ def test_scipy_reads_what_is_written(tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     mesh = random_mesh(0, 9)
-    assert cell_sizes(mesh).max() > 4
+    assert corner_counts(mesh).max() > 4
     (tmp_path / "a.msh").write_text("old")
     with pytest.raises(InputError, match="a.msh: Gmsh files hold only triangles and quadrilaterals"):
         write_mesh_file(mesh, tmp_path / "a.msh")

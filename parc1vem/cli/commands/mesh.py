@@ -12,7 +12,7 @@ from parc1vem.mesh.boundary import Boundary, classify_boundary
 from parc1vem.mesh.build import read_mesh
 from parc1vem.mesh.formats import write_mesh_file
 from parc1vem.mesh.groups import boundary_groups
-from parc1vem.mesh.polygons import Mesh, cell_areas, cell_diameters, cell_sizes, count_pieces, edge_lengths
+from parc1vem.mesh.polygons import Mesh, cell_areas, cell_diameters, corner_counts, count_pieces, edge_lengths
 
 _PICTURES = (".png", ".pdf", ".svg")
 _GROUPS_SHOWN = 30  # of each kind, in the text; JSON has them all
@@ -53,7 +53,7 @@ def execute(arguments: Namespace) -> int:
 def _describe(mesh: Mesh, boundary: Boundary) -> dict[str, Any]:
     diameters, areas, lengths = cell_diameters(mesh), cell_areas(mesh), edge_lengths(mesh)
     walls = {**mesh.edge_groups, **boundary_groups(mesh)}
-    sizes, counts = np.unique(cell_sizes(mesh), return_counts=True)
+    sizes, counts = np.unique(corner_counts(mesh), return_counts=True)
     return {
         "vertices": mesh.n_points,
         "cells": mesh.n_cells,

@@ -11,7 +11,7 @@ from parc1vem.mesh.formats.records import counted_lists
 from parc1vem.mesh.formats.source import Source
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
 from parc1vem.mesh.formats.writing import write_cells, write_table
-from parc1vem.mesh.polygons import Mesh, cell_centres, cell_sizes
+from parc1vem.mesh.polygons import Mesh, cell_centres, corner_counts
 
 _SIZES = {"triangles": 3, "quadrangles": 4, "pentagons": 5, "hexagons": 6, "heptagons": 7, "octagons": 8}
 _LISTS = ("cells", "control", "volumes")
@@ -76,6 +76,6 @@ def write(mesh: Mesh, file: BinaryIO) -> None:
     file.write(b"Vertices\n%d\n" % mesh.n_points)
     write_table(file, b"%r %r\n", mesh.points)
     file.write(b"cells\n%d\n" % mesh.n_cells)
-    write_cells(file, mesh, 1, cell_sizes(mesh)[:, None])
+    write_cells(file, mesh, 1, corner_counts(mesh)[:, None])
     file.write(b"centers\n")
     write_table(file, b"%r %r\n", cell_centres(mesh))

@@ -17,7 +17,7 @@ from parc1vem.mesh.cleaning.raw import Cells
 from parc1vem.mesh.formats.cursors import BinaryCursor
 from parc1vem.mesh.formats.matlab_values import Value, Variables
 from parc1vem.mesh.formats.records import record_starts
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 5, 6, 9, 14, 15
@@ -164,7 +164,7 @@ def encoded(mesh: Mesh) -> Iterator[bytes]:
     yield b"MATLAB 5.0 MAT-file, a 2D mesh".ljust(116) + bytes(8) + b"\0\1IM"
     points = mesh.points.astype("<f8").tobytes(order="F")
     yield from _variable(b"node", _DOUBLE_CLASS, (mesh.n_points, 2), _words(_DOUBLE, len(points)) + points)
-    sizes = cell_sizes(mesh)
+    sizes = corner_counts(mesh)
     head = [_MATRIX, 48, _UINT32, 8, _DOUBLE_CLASS, 0, _INT32, 8, 1, 0, _INT8, 0, _DOUBLE, 0]
     heads = np.tile(np.array(head, dtype="<u4"), (mesh.n_cells, 1))
     heads[:, 1], heads[:, 9], heads[:, 13] = 48 + 8 * sizes, sizes, 8 * sizes

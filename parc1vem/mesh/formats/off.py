@@ -10,7 +10,7 @@ from parc1vem.mesh.cleaning.raw import LINE, Cells, RawMesh
 from parc1vem.mesh.formats.source import Source
 from parc1vem.mesh.formats.tokens import Tokens, without_comments
 from parc1vem.mesh.formats.writing import write_cells, write_table
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 
 _KEYWORD = re.compile(rb"\s*(?:ST)?C?N?(4?)(n?)(?i:OFF)(\s+BINARY)?")
 
@@ -51,4 +51,4 @@ def write(mesh: Mesh, file: BinaryIO) -> None:
     """Plain OFF in z = 0."""
     file.write(b"OFF\n%d %d 0\n" % (mesh.n_points, mesh.n_cells))
     write_table(file, b"%r %r 0\n", mesh.points)
-    write_cells(file, mesh, 0, cell_sizes(mesh)[:, None])
+    write_cells(file, mesh, 0, corner_counts(mesh)[:, None])

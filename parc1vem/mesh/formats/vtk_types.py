@@ -5,7 +5,7 @@ import numpy as np
 from parc1vem.arrays import Array, cross, offsets_from, ranges
 from parc1vem.errors import InputError
 from parc1vem.mesh.cleaning.raw import CHAIN, LINE, POINTS, SOLID, Cells
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 
 POLY_VERTEX, LINE_CELL, POLY_LINE, TRIANGLE, STRIP, POLYGON, PIXEL, QUAD = range(2, 10)
 QUADRATIC_POLYGON = 36
@@ -62,7 +62,7 @@ def vtk_cells(nodes: Array, sizes: Array, types: Array, first: int = 0) -> Cells
 
 def types_of(mesh: Mesh) -> Array:
     """The type to save for each cell, (n_cells,). VTK draws a quadrilateral rightly only if it is convex."""
-    sizes = cell_sizes(mesh)
+    sizes = corner_counts(mesh)
     types = np.where(sizes == 3, TRIANGLE, POLYGON)
     quads = np.flatnonzero(sizes == 4)
     corners = mesh.points[mesh.connectivity[mesh.offsets[quads, None] + np.arange(4)]]

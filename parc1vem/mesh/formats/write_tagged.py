@@ -16,7 +16,7 @@ from parc1vem.mesh.formats.writing import (
     write_table,
 )
 from parc1vem.mesh.groups import listed
-from parc1vem.mesh.polygons import Mesh, cell_sizes, groups_by_size, half_edge_cells
+from parc1vem.mesh.polygons import Mesh, corner_counts, groups_by_size, half_edge_cells
 
 _SET_ROW = 16  # the most numbers that Abaqus reads from a line
 
@@ -40,7 +40,7 @@ def gmsh(mesh: Mesh, file: BinaryIO) -> list[str]:
 
     edges, edge_tags = _elements(tag_columns(mesh.edge_groups, curves, len(mesh.connectivity)), every=False)
     cells, cell_tags = _elements(tag_columns(mesh.cell_groups, surfaces, mesh.n_cells), every=True)
-    numbers, sizes = 1 + np.arange(len(cells) + len(edges)), cell_sizes(mesh)[cells]
+    numbers, sizes = 1 + np.arange(len(cells) + len(edges)), corner_counts(mesh)[cells]
     file.write(b"$EndNodes\n$Elements\n%d\n" % len(numbers))
     repeated = Mesh(mesh.points, offsets_from(sizes), mesh.connectivity[ranges(mesh.offsets[cells], sizes)])
     leading = np.column_stack([numbers[: len(cells)], sizes - 1, np.full(len(cells), 2), cell_tags])

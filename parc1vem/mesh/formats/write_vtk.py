@@ -12,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.mesh.formats import vtk_types
 from parc1vem.mesh.formats.tags import BOTH
 from parc1vem.mesh.formats.writing import edge_ends, group_tags, tag_columns, write_cells, write_table
-from parc1vem.mesh.polygons import Mesh, cell_sizes
+from parc1vem.mesh.polygons import Mesh, corner_counts
 
 _KEYWORDS = "POINTS CELLS CELL_TYPES VERTICES LINES POLYGONS TRIANGLE_STRIPS POINT_DATA CELL_DATA METADATA"
 
@@ -110,7 +110,7 @@ def legacy(mesh: Mesh, file: BinaryIO) -> list[str]:
     file.write(b"POINTS %d double\n" % mesh.n_points)
     write_table(file, b"%r %r 0\n", mesh.points)
     file.write(b"CELLS %d %d\n" % (count, count + len(grid.mesh.connectivity)))
-    write_cells(file, grid.mesh, 0, cell_sizes(grid.mesh)[:, None])
+    write_cells(file, grid.mesh, 0, corner_counts(grid.mesh)[:, None])
     file.write(b"CELL_TYPES %d\n" % count)
     write_table(file, b"%d\n", grid.types[:, None])
     if grid.tags:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.mesh.polygons import Mesh, cell_sizes, next_half_edges
+from parc1vem.mesh.polygons import Mesh, corner_counts, next_half_edges
 
 _BATCH = 50_000
 
@@ -43,7 +43,7 @@ def numbered_points(mesh: Mesh) -> Array:
 
 def require_triangles_and_quadrilaterals(mesh: Mesh, format_name: str) -> None:
     """Refuse a mesh with larger cells."""
-    sizes = cell_sizes(mesh)
+    sizes = corner_counts(mesh)
     if sizes.max() > 4:
         cell = np.argmax(sizes > 4)
         raise InputError(

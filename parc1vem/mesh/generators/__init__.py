@@ -7,8 +7,8 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.case.settings import MeshSettings
 from parc1vem.errors import InputError
-from parc1vem.mesh.generators.domain import Ring, read_domain
 from parc1vem.mesh.generators.grid import tensor_grid
+from parc1vem.mesh.generators.plan import Ring, read_plan
 from parc1vem.mesh.groups import boundary_loops
 from parc1vem.mesh.polygons import Mesh
 
@@ -23,7 +23,7 @@ def generate(settings: MeshSettings) -> Mesh:
     """
     if settings.kind is None:
         raise InputError("mesh.kind: it is needed to generate a mesh")
-    domain = read_domain(settings)
+    domain = read_plan(settings)
     if settings.kind == "quad":
         mesh = tensor_grid(domain)
     else:

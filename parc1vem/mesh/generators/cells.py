@@ -4,13 +4,13 @@ import numpy as np
 import shapely
 
 from parc1vem.arrays import Array, cross, offsets_from, ranges
-from parc1vem.mesh.polygons import Mesh, cell_sizes, half_edge_cells, next_half_edges, twin_half_edges
+from parc1vem.mesh.polygons import Mesh, corner_counts, half_edge_cells, next_half_edges, twin_half_edges
 
 
 def centroids(mesh: Mesh) -> Array:
     """The centre of mass of each cell, (n_cells, 2)."""
     first = mesh.points[mesh.connectivity[mesh.offsets[:-1]]]
-    tail = mesh.points[mesh.connectivity] - np.repeat(first, cell_sizes(mesh), axis=0)
+    tail = mesh.points[mesh.connectivity] - np.repeat(first, corner_counts(mesh), axis=0)
     head = tail[next_half_edges(mesh)]
     weight = cross(tail, head)[:, None]
     moments = np.add.reduceat(weight * (tail + head), mesh.offsets[:-1])
@@ -19,7 +19,7 @@ def centroids(mesh: Mesh) -> Array:
 
 def shapes(mesh: Mesh, cells: Array) -> Array:
     """The cells numbered `cells` (m,) as shapely polygons."""
-    sizes = cell_sizes(mesh)[cells]
+    sizes = corner_counts(mesh)[cells]
     corners = mesh.points[mesh.connectivity[ranges(mesh.offsets[cells], sizes)]]
     return shapely.polygons(shapely.linearrings(corners, indices=np.repeat(np.arange(len(cells)), sizes)))
 
@@ -55,6 +55,6 @@ def renumbered(mesh: Mesh) -> Mesh:
     numbers = np.empty(mesh.n_points, dtype=np.int64)
     numbers[used] = np.arange(len(used))
     cells = in_rows(mesh.points[mesh.connectivity[mesh.offsets[:-1]]])
-    sizes = cell_sizes(mesh)[cells]
+    sizes = corner_counts(mesh)[cells]
     connectivity = numbers[mesh.connectivity[ranges(mesh.offsets[cells], sizes)]]
     return Mesh(mesh.points[used], offsets_from(sizes), connectivity)

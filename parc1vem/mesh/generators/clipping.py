@@ -8,7 +8,7 @@ from parc1vem.arrays import Array, offsets_from
 from parc1vem.mesh.generators.cells import keep_half_edges
 from parc1vem.mesh.generators.delaunay import voronoi_cells
 from parc1vem.mesh.generators.region import Region, UnsoundMesh
-from parc1vem.mesh.polygons import Mesh, cell_sizes, half_edge_cells, next_half_edges
+from parc1vem.mesh.polygons import Mesh, corner_counts, half_edge_cells, next_half_edges
 
 
 def clipped_cells(seeds: Array, region: Region) -> Mesh:
@@ -38,7 +38,7 @@ def clipped_cells(seeds: Array, region: Region) -> Mesh:
     known = np.unique(ends)
     numbers, points = _number(corners[~closing], known, diagram.points)
     bulk = keep_half_edges(diagram, ~is_near)
-    sizes = np.append(cell_sizes(bulk), np.bincount(face[~closing]))
+    sizes = np.append(corner_counts(bulk), np.bincount(face[~closing]))
     return Mesh(points, offsets_from(sizes), np.append(bulk.connectivity, numbers))
 
 

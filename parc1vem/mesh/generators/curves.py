@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from parc1vem.arrays import Array, offsets_from, ranges
-from parc1vem.mesh.generators.domain import Ring
+from parc1vem.mesh.generators.plan import Ring
 
 
 class Curves:

@@ -4,11 +4,11 @@ import numpy as np
 
 from parc1vem.arrays import Array, offsets_from, ranges
 from parc1vem.errors import InputError
-from parc1vem.mesh.generators.domain import MAX_CELLS, ROUND_OFF, Domain, Ring, position
+from parc1vem.mesh.generators.plan import MAX_CELLS, ROUND_OFF, Plan, Ring, position
 from parc1vem.mesh.polygons import Mesh
 
 
-def tensor_grid(domain: Domain) -> Mesh:
+def tensor_grid(domain: Plan) -> Mesh:
     """Rectangles of about the cell size, with points and cells numbered row by row, x fastest."""
     for ring in domain.rings:
         if not ring.is_rectilinear:

@@ -6,7 +6,7 @@ import shapely
 from parc1vem.arrays import Array, cross, offsets_from
 from parc1vem.mesh.generators.cells import keep_half_edges
 from parc1vem.mesh.generators.region import Region
-from parc1vem.mesh.polygons import Mesh, cell_sizes, half_edge_cells, next_half_edges, twin_half_edges
+from parc1vem.mesh.polygons import Mesh, corner_counts, half_edge_cells, next_half_edges, twin_half_edges
 
 _REFLEX = np.radians(240)
 _SHARPEST = np.radians(25)
@@ -23,7 +23,7 @@ def trim_needles(mesh: Mesh, region: Region) -> Mesh:
     points = mesh.points
     sharp = _angles(points[after] - points[tip], points[before] - points[tip]) < _SHARPEST
     changed: dict[int, Array] = {}
-    for i in np.flatnonzero(sharp & (cell_sizes(mesh)[cell[leaving]] > 3)):
+    for i in np.flatnonzero(sharp & (corner_counts(mesh)[cell[leaving]] > 3)):
         shared, base = (
             (twins[leaving[i]], before[i]) if twins[arriving[i]] < 0 else (twins[arriving[i]], after[i])
         )
@@ -59,7 +59,7 @@ def _replace_cells(mesh: Mesh, cells: Array, pieces: list[Array]) -> Mesh:
     if not pieces:
         return mesh
     rest = keep_half_edges(mesh, ~np.isin(half_edge_cells(mesh), cells))
-    sizes = np.concatenate([cell_sizes(rest), [len(piece) for piece in pieces]]).astype(np.int64)
+    sizes = np.concatenate([corner_counts(rest), [len(piece) for piece in pieces]]).astype(np.int64)
     return Mesh(mesh.points, offsets_from(sizes), np.concatenate([rest.connectivity, *pieces]))
 
 

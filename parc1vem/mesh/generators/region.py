@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.generators.curves import Curves, Polyline
-from parc1vem.mesh.generators.domain import Domain
+from parc1vem.mesh.generators.plan import Plan
 from parc1vem.mesh.generators.sizing import Resolution, size_field
 
 
@@ -35,7 +35,7 @@ class Region:
         guards: the frame and the centres of circular holes, whose many cocircular nodes slow Qhull, (m, 2).
     """
 
-    def __init__(self, domain: Domain, resolution: Resolution) -> None:
+    def __init__(self, domain: Plan, resolution: Resolution) -> None:
         self._exact = Curves(domain.rings)
         self._origin, extent = domain.rings[0].bounds[0], domain.rings[0].extent
         rings = [

@@ -9,10 +9,10 @@ from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.generators import triangles, voronoi
 from parc1vem.mesh.generators.cells import renumbered, rim_edges, shapes
-from parc1vem.mesh.generators.domain import Domain
-from parc1vem.mesh.generators.layout import check_layout
+from parc1vem.mesh.generators.contacts import check_contacts
+from parc1vem.mesh.generators.plan import Plan
 from parc1vem.mesh.generators.region import Region, UnsoundMesh
-from parc1vem.mesh.polygons import Mesh, cell_areas, cell_sizes
+from parc1vem.mesh.polygons import Mesh, cell_areas, corner_counts
 
 _ATTEMPTS = 4
 _KINDS = {
@@ -21,10 +21,10 @@ _KINDS = {
 }
 
 
-def unstructured_mesh(domain: Domain, kind: str, seed: int) -> Mesh:
+def unstructured_mesh(domain: Plan, kind: str, seed: int) -> Mesh:
     """A mesh of the kind "triangle" or "voronoi" that has been verified to fill the domain."""
     build, resolution, per_square = _KINDS[kind]
-    check_layout(domain.rings)
+    check_contacts(domain.rings)
     domain.limit_cells(per_square)
     region = Region(domain, resolution)
     for attempt in range(_ATTEMPTS):
@@ -47,7 +47,7 @@ def _verified_rim(mesh: Mesh, region: Region) -> Array:
 
     Such cells cover the region exactly once.
     """
-    if cell_sizes(mesh).min() < 3 or not (cell_areas(mesh) > 0).all():
+    if corner_counts(mesh).min() < 3 or not (cell_areas(mesh) > 0).all():
         raise UnsoundMesh
     _, tails, heads = rim_edges(mesh)
     curves, tail, head = region.curves, mesh.points[tails], mesh.points[heads]
@@ -61,7 +61,7 @@ def _verified_rim(mesh: Mesh, region: Region) -> Array:
         raise UnsoundMesh
 
     near = region.depth(mesh.points[mesh.connectivity[mesh.offsets[:-1]]], 4) < 4
-    suspects = np.flatnonzero(near & (cell_sizes(mesh) > 3))
+    suspects = np.flatnonzero(near & (corner_counts(mesh) > 3))
     if len(suspects) and not shapely.is_valid(shapes(mesh, suspects)).all():
         raise UnsoundMesh
     return tails

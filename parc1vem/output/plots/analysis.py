@@ -13,7 +13,7 @@ from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.analyses import Difference
 from parc1vem.output.plots import page
-from parc1vem.output.plots.domain import Domain
+from parc1vem.output.plots.lines import MeshLines
 from parc1vem.output.raster import shade
 from parc1vem.output.tables import Table
 
@@ -60,7 +60,7 @@ def totals_figure(table: Table, labels: Mapping[str, str]) -> Figure:
 
 def interfaces_figure(mesh: Mesh, curves: Mapping[str, Sequence[Array]]) -> Figure:
     """Sets of curves by their labels, within the mesh's outline."""
-    figure, axes = _map(Domain(mesh, False))
+    figure, axes = _map(MeshLines(mesh, False))
     for (label, lines), colour in zip(curves.items(), _colours(len(curves)), strict=True):
         axes.add_collection(LineCollection(lines, colors=[colour], linewidths=1, label=label), autolim=False)
     return _finished(figure, axes, list(curves))
@@ -68,7 +68,7 @@ def interfaces_figure(mesh: Mesh, curves: Mapping[str, Sequence[Array]]) -> Figu
 
 def droplets_figure(mesh: Mesh, rows: Array, curves: Sequence[Array], droplets: Table, title: str) -> Figure:
     """The `droplets` with their centres and numbers. The field `rows` is positive within their `curves`."""
-    domain = Domain(mesh, False)
+    domain = MeshLines(mesh, False)
     figure, axes = _map(domain)
     inside = shade(mesh, rows / (np.abs(rows[:, 0]).max() or 1), domain.frame) > 0
     tints = ListedColormap(["white", "#c6dbef"])
@@ -83,7 +83,7 @@ def droplets_figure(mesh: Mesh, rows: Array, curves: Sequence[Array], droplets: 
 
 def difference_figure(mesh: Mesh, difference: Difference, label: str, title: str) -> Figure:
     """The difference of two runs, within the outline of the first one's `mesh`."""
-    figure, axes = _map(Domain(mesh, False))
+    figure, axes = _map(MeshLines(mesh, False))
     reach = difference.largest or 1.0
     image = axes.imshow(
         difference.image,
@@ -98,7 +98,7 @@ def difference_figure(mesh: Mesh, difference: Difference, label: str, title: str
     return _finished(figure, axes, [title])
 
 
-def _map(domain: Domain) -> tuple[Figure, Axes]:
+def _map(domain: MeshLines) -> tuple[Figure, Axes]:
     width, height = domain.size()
     figure = page.new_figure(width + 2.0, max(height, 1.6) + 0.9)
     axes = figure.subplots()

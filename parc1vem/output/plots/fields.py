@@ -17,7 +17,7 @@ from PIL import Image
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.output.export import export_file
 from parc1vem.output.plots import page
-from parc1vem.output.plots.domain import INCHES, Domain
+from parc1vem.output.plots.lines import INCHES, MeshLines
 from parc1vem.output.plots.subjects import Moment, Subject
 from parc1vem.output.plots.wording import Wording
 from parc1vem.output.raster import Frame
@@ -50,7 +50,7 @@ class Painter:
         self._subject, self._look = subject, look
         times = np.array([moment.time for moment in moments])
         self._titles = dict(zip(moments, look.wording.titles(times), strict=True))
-        self._latest: tuple[Mesh, Domain] | None = None
+        self._latest: tuple[Mesh, MeshLines] | None = None
 
     def stills(self, paths: Mapping[Moment, list[Path]]) -> list[Path]:
         """Write a figure of each moment to its paths."""
@@ -130,12 +130,12 @@ class Painter:
         page.settle(figure)
         return figure, axes
 
-    def _domain(self, moment: Moment) -> Domain:
+    def _domain(self, moment: Moment) -> MeshLines:
         """That of the moment's mesh, in the unit of length that is shown."""
         mesh = moment.result.mesh_at(moment.snapshot)
         if self._latest is None or self._latest[0] is not mesh:
             shown = replace(mesh, points=mesh.points / self._look.wording.size("length"))
-            self._latest = mesh, Domain(shown, self._look.edges, faint=True)
+            self._latest = mesh, MeshLines(shown, self._look.edges, faint=True)
         return self._latest[1]
 
     def _fit(self, axes: Axes, moment: Moment) -> None:

@@ -16,7 +16,7 @@ from parc1vem.errors import InputError
 from parc1vem.mesh.groups import boundary_loops
 from parc1vem.mesh.polygons import Mesh, closed_paths, half_edge_cells, next_half_edges, twin_half_edges
 from parc1vem.output.plots import page
-from parc1vem.output.plots.domain import Domain
+from parc1vem.output.plots.lines import MeshLines
 
 SUFFIXES = (".png", ".pdf", ".svg")
 _TINT = "#e8eff6"  # tells cells from holes
@@ -33,7 +33,7 @@ def plot_mesh(
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot draw a mesh to {path}: the name must end in one of {', '.join(SUFFIXES)}.")
     with page.style():
-        domain = Domain(mesh, edges=True)
+        domain = MeshLines(mesh, edges=True)
         width, height = domain.size()
         figure = page.new_figure(width + 1.0, height + 1.0)
         axes = figure.subplots()

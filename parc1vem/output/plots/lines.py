@@ -22,7 +22,7 @@ _COVER, _FAINT_COVER, _WIDEST = 0.18, 0.12, 0.4
 _FAINT_COLOUR = "#909090"
 
 
-class Domain:
+class MeshLines:
     """The lines of a mesh, ready to be drawn many times.
 
     Args:

@@ -6,13 +6,13 @@ import shapely
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.generators.curves import Curves
-from parc1vem.mesh.generators.domain import Ring, position
+from parc1vem.mesh.generators.plan import Ring, position
 
 FINEST = 1e-6
 """The least side, radius or gap, relative to the extent: Delaunay's test squares it, in double precision."""
 
 
-def check_layout(rings: tuple[Ring, ...]) -> None:
+def check_contacts(rings: tuple[Ring, ...]) -> None:
     """Refuse rings that touch or cross themselves or each other, and holes that are not in the domain."""
     curves = Curves(rings)
     finest = FINEST * rings[0].extent

@@ -61,7 +61,7 @@ class Ring:
 
 
 @dataclass(frozen=True, eq=False)
-class Domain:
+class Plan:
     """An outline followed by its holes, and what is asked of the mesh in it.
 
     Attributes:
@@ -96,7 +96,7 @@ class Domain:
             raise InputError(f"{key}: this asks for about {cells:.3g} cells, and the limit is {MAX_CELLS:,}")
 
 
-def read_domain(settings: MeshSettings) -> Domain:
+def read_plan(settings: MeshSettings) -> Plan:
     """The domain of `settings`. How its rings lie relative to each other is for each generator to check."""
     if settings.outline is None:
         box = np.add(settings.origin, np.multiply(settings.size, [[0, 0], [1, 0], [1, 1], [0, 1]]))
@@ -108,7 +108,7 @@ def read_domain(settings: MeshSettings) -> Domain:
     periodic = tuple(axis for axis, name in enumerate("xy") if name in settings.periodic)
     if periodic and not (len(outline.points) == 4 and outline.is_rectilinear):
         raise InputError("mesh.periodic: the outline must be a rectangle with sides along x and y")
-    return Domain((outline, *holes), settings.n, settings.h, periodic, settings.corner_angle)
+    return Plan((outline, *holes), settings.n, settings.h, periodic, settings.corner_angle)
 
 
 def position(point: Array) -> str:
