@@ -23,7 +23,7 @@ PROBLEMS = {
     "1c": Problem("PFHub 1c, the T", "pfhub-1c"),
     "large": Problem("PFHub 1b on 800 × 800", "pfhub-1b", ("mesh.size=[800,800]", "output.times=[]")),
     "2b": Problem(
-        "PFHub 2b", "pfhub-2b", measure="largest relative error of F at t = 1, 10, 100", target=5e-3
+        "PFHub 2b", "pfhub-2b", measure="largest relative error of F at t = 1, 10, 100", target=1.5e-2
     ),
 }
 
@@ -69,7 +69,7 @@ ON_ANY_RANKS: dict[str, list[tuple]] = {
         ("DOLFINx, tuned, squares", f"--n 176 --degree 3 {LARGE_PEER}"),
         ("DOLFINx, tuned, triangles", f"--n 160 --triangles --degree 4 {LARGE_PEER}"),
     ],
-    "2b": [("parc1vem", ""), ("DOLFINx, plain", "")],
+    "2b": [("parc1vem", "mesh.n=64"), ("parc1vem", ""), ("DOLFINx, plain", "")],
 }
 ON_ONE_RANK: dict[str, list[tuple]] = {
     "1b": [

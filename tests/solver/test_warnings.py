@@ -55,7 +55,11 @@ def test_every_built_in_case_starts_without_a_warning(name):
     assert not warnings(name, time={"max_steps": 3})
 
 
+# These take a quarter of an hour or more. scripts/draw_cases.py runs them, and prints their warnings.
+LONG = {"ellipse", "cross", "spinodal", "pfhub-2a", "pfhub-2b"}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(set(builtin_names()) - {"ellipse", "cross", "spinodal"}))
+@pytest.mark.parametrize("name", sorted(set(builtin_names()) - LONG))
 def test_every_built_in_case_ends_without_a_warning(name):
     assert not warnings(name)

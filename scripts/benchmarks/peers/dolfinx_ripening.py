@@ -42,9 +42,9 @@ def step_times(counts: list[int], grading: float) -> np.ndarray:
 def parse() -> argparse.Namespace:
     """Read the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--n", type=int, default=80, help="squares along a side")
+    parser.add_argument("--n", type=int, default=56, help="squares along a side")
     parser.add_argument("--degree", type=int, default=2, help="of the Lagrange elements")
-    parser.add_argument("--steps", type=int, nargs="+", default=[15, 20, 40], help="to t = 1, 10 and 100")
+    parser.add_argument("--steps", type=int, nargs="+", default=[15, 30, 60], help="to t = 1, 10 and 100")
     parser.add_argument("--grading", type=float, default=0.2, help="steps grow like t + GRADING")
     parser.add_argument("--tolerance", type=float, default=1e-2, help="Newton's relative residual")
     parser.add_argument("--output", type=Path, required=True, help="gets times and energy (.npz)")
