@@ -10,6 +10,7 @@ from functools import cache
 import finite_volume
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import parc1vem
@@ -44,10 +45,20 @@ class Mixture:
         return 1 / (self.kappa * function(self.mobility)(self.middle))
 
     @property
-    def bulk_energy(self):
+    def lower_phase(self):
         low = self.middle - self.half
-        phase = brentq(function(self.slope), low + 1e-9, self.middle - 0.1) if low == 0 else low
-        return function(self.energy)(phase)
+        return brentq(function(self.slope), low + 1e-9, self.middle - 0.1) if low == 0 else low
+
+    @property
+    def bulk_energy(self):
+        return function(self.energy)(self.lower_phase)
+
+    @property
+    def tension(self):
+        f, bulk = function(self.energy), self.bulk_energy
+        return (
+            2 * quad(lambda u: np.sqrt(2 * self.kappa * abs(f(u) - bulk)), self.lower_phase, self.middle)[0]
+        )
 
     @property
     def smooth_start(self):
@@ -127,6 +138,8 @@ def test_noise_separates_and_coarsens(mixture, kind, tmp_path, figures):
         max(history["max"].max() - mixture.middle, mixture.middle - history["min"].min()) / mixture.half
     )
     figures(steps=len(energy) - 1, left=coarsened / separated, rise=rise, overshoot=overshoot - 1)
-    assert coarsened < 0.75 * separated
+    # Flat stripes cannot coarsen further. Their energy is that of a whole number of interfaces.
+    interfaces = coarsened / (mixture.tension * NOISY_SIDE)
+    assert coarsened < 0.75 * separated or interfaces == pytest.approx(round(interfaces), rel=0.003)
     assert rise < 1e-3 and overshoot < 1.1
     assert np.ptp(history["mass"]) < 1e-10 * NOISY_SIDE**2
