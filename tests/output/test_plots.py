@@ -12,7 +12,7 @@ from PIL import Image
 from parc1vem.cli.arguments import parse
 from parc1vem.cli.commands.plot import execute
 from parc1vem.errors import InputError
-from parc1vem.output.plots import domain, page, plot_mesh, plot_run, run
+from parc1vem.output.plots import page, plot_mesh, plot_run, run
 from parc1vem.output.plots.curves import history_figures, mass_drift
 from parc1vem.output.plots.wording import Wording, symbol, time_titles
 from parc1vem.output.result import load
@@ -267,7 +267,7 @@ def test_a_mesh_with_its_corners(sample, tmp_path):
 def test_many_edges_are_drawn_as_an_image_of_the_same_lines(grid, tmp_path, monkeypatch):
     mesh, none = grid(6, 0.4), np.array([], int)
     vector = plot_mesh(mesh, tmp_path / "vector.png", none, none)
-    monkeypatch.setattr(domain, "_MOST_VECTOR_EDGES", 0)
+    monkeypatch.setattr("parc1vem.output.plots.lines._MOST_VECTOR_EDGES", 0)
     image = plot_mesh(mesh, tmp_path / "image.png", none, none)
     vector, image = (
         np.array(Image.open(path).convert("L"), float)[40:200, 70:230] for path in (vector, image)
