@@ -7,6 +7,7 @@ from scipy.special import jvp
 from systems import DISC, L_SHAPE, cells_of, sector
 
 import parc1vem
+from parc1vem.mesh.polygons import cell_areas
 
 # The first eigenvalues with no flux. That of the L is from Dauge's benchmark for Maxwell's equations.
 DISC_EIGENVALUE, ANNULUS_EIGENVALUE, L_EIGENVALUE = 1.8411838**2, 1.3546720**2, 1.47562182
@@ -59,7 +60,9 @@ def test_l_shape(kind, figures):
 
 def test_variable_mobility_at_a_corner_and_on_a_curve():
     assert rate_error(parc1vem.generate_mesh(h=1 / 24, outline=L_SHAPE), L_EIGENVALUE, "u**2") < 0.002
-    assert rate_error(parc1vem.generate_mesh("voronoi", n=16, outline=DISC), DISC_EIGENVALUE, "u**2") < 0.002
+    # The domain is the inscribed polygon, whose eigenvalue is the disc's over its share of the area.
+    disc = parc1vem.generate_mesh("voronoi", n=16, outline=DISC)
+    assert rate_error(disc, DISC_EIGENVALUE * np.pi / cell_areas(disc).sum(), "u**2") < 0.0005
 
 
 @pytest.mark.parametrize("degrees", [120, 145, 215, 270, 340, 360])

@@ -108,7 +108,7 @@ def test_a_flory_huggins_quench_coarsens_inside_its_domain(interaction, binodal)
         "free_energy": f"u * log(u) + (1 - u) * log(1 - u) + {interaction} * u * (1 - u)",
         "kappa": 1.6e-3,
     }
-    with parc1vem.Simulation("flory-huggins", mesh={"n": 48}, model=model, time={"end": 0.5}) as simulation:
+    with parc1vem.Simulation("flory-huggins", mesh={"n": 48}, model=model, time={"end": 1.0}) as simulation:
         rows = [simulation.state]
         simulation.run(callback=lambda running: rows.append(running.state))
         assert not simulation.summary["warnings"]
