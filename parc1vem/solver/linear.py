@@ -19,7 +19,6 @@ from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.options import default_options, reason_name, user_set
 from parc1vem.solver.preconditioners import Preconditioner, ladder
 from parc1vem.solver.reuse import Reuse
-from parc1vem.solver.schwarz import SCHWARZ_OPTIONS, LeanSchwarz
 
 _MOST_ITERATIONS = 1000
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
@@ -61,7 +60,6 @@ class LinearSolver:
         # Without a Krylov method, nothing makes up for a stale preconditioner.
         self._lag = PETSc.Options().getInt("snes_lag_preconditioner", 1 if only_once else 0)
         self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
-        self._lean = not self.user_chosen and not user_set(*SCHWARZ_OPTIONS)
         self._reuse = Reuse()
         self.climbed_at = list(climbed_at[: len(self._ladder) - 1])
         self._configured = False
@@ -141,9 +139,6 @@ class LinearSolver:
                 if current.context:
                     pc.setType(PETSc.PC.Type.PYTHON)
                     pc.setPythonContext(current.context(self._system))
-                elif self._lean and pc.getType() == PETSc.PC.Type.ASM:
-                    pc.setType(PETSc.PC.Type.PYTHON)
-                    pc.setPythonContext(LeanSchwarz(matrix, PETSc.Options().getInt("pc_asm_overlap")))
             if current.context:
                 pc.getPythonContext().rebuild(self._jacobian.linearisation)
             ksp.setUp()

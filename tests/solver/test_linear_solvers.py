@@ -1,7 +1,6 @@
 """Every linear solver gives the same answer, from the smallest step to the largest."""
 
 import json
-import re
 
 import launching
 import numpy as np
@@ -98,18 +97,6 @@ def test_petsc_options_win(tmp_path):
     shown = run(tmp_path, *short, "-ksp_type", "preonly", "-pc_type", "lu", "-ksp_view").stdout
     assert "type: preonly" in shown and "type: lu" in shown
     np.testing.assert_allclose(parc1vem.load(tmp_path / "out").u(-1), first, atol=1e-8)
-
-
-@pytest.mark.parametrize("ranks", [2, 5])
-def test_the_lean_schwarz_method_is_that_of_petsc(tmp_path, ranks):
-    fixed = launching.settings("time.end=3e-4", "time.step=1e-4", "solver.tolerance=1e-6")
-    norms = []
-    for options, kind in (([], "python"), (["-pc_asm_type", "restrict"], "asm")):
-        shown = run(tmp_path, *fixed, *options, "-ksp_monitor", "-ksp_view", ranks=ranks).stdout
-        assert re.search(r"PC Object:.*\s+type: (\w+)", shown)[1] == kind and "1 level of fill" in shown
-        norms.append([float(norm) for norm in re.findall(r"KSP Residual norm (\S+)", shown)])
-    assert len(norms[0]) > 10
-    np.testing.assert_allclose(*norms, rtol=1e-4)
 
 
 def test_a_krylov_method_may_need_the_transpose(tmp_path, reference):
