@@ -47,9 +47,7 @@ class Placement:
         c, k = self.nodes.shape
         values = np.empty((count or self._functions, VERTEX_UNKNOWNS * k, c))
         for number, part in enumerate(values):
-            source = local[VERTEX_UNKNOWNS * number :]
-            self._forest.bcastBegin(MPI.DOUBLE, source, part, MPI.REPLACE)
-            self._forest.bcastEnd(MPI.DOUBLE, source, part, MPI.REPLACE)
+            local[VERTEX_UNKNOWNS * number :].take(self._entries, out=part, mode="wrap")  # the fastest mode
             self._scale(part)
         return values
 
@@ -117,13 +115,17 @@ class Placement:
         return nodes[:inner].astype(PETSc.IntType), layout.global_numbers[nodes[inner:]].astype(PETSc.IntType)
 
     @cached_property
+    def _entries(self) -> Array:
+        """The places (d, c) of the first function's unknowns."""
+        firsts = VERTEX_UNKNOWNS * self._functions * self.nodes.T[:, None].astype(np.intp)
+        entries = firsts + np.arange(VERTEX_UNKNOWNS)[:, None]
+        return np.ascontiguousarray(entries.reshape(-1, len(self.nodes)))
+
+    @cached_property
     def _forest(self) -> PETSc.SF:
-        """PETSc's star forest adds twice as fast as NumPy's bincount, and has one index for both ways."""
-        entries = (
-            VERTEX_UNKNOWNS * self._functions * self.nodes.T[:, None] + np.arange(VERTEX_UNKNOWNS)[:, None]
-        )
-        roots = np.zeros((entries.size, 2), dtype=PETSc.IntType)
-        roots[:, 1] = entries.ravel()
+        """PETSc's star forest adds twice as fast as NumPy's bincount."""
+        roots = np.zeros((self._entries.size, 2), dtype=PETSc.IntType)
+        roots[:, 1] = self._entries.ravel()
         forest = PETSc.SF().create(PETSc.COMM_SELF)
         forest.setGraph(int(roots[:, 1].max()) + 1, None, roots)
         return forest
