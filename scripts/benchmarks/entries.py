@@ -21,7 +21,9 @@ class Problem:
 PROBLEMS = {
     "1b": Problem("PFHub 1b, the square", "pfhub-1b"),
     "1c": Problem("PFHub 1c, the T", "pfhub-1c"),
-    "large": Problem("PFHub 1b on 800 × 800", "pfhub-1b", ("mesh.size=[800,800]", "output.times=[]")),
+    "large": Problem(
+        "PFHub 1b on 800 × 800", "pfhub-1b", ("mesh.size=[800,800]", "output.times=[]"), target=3e-3
+    ),
     "2b": Problem(
         "PFHub 2b", "pfhub-2b", measure="largest relative error of F at t = 1, 10, 100", target=1.5e-2
     ),
@@ -61,6 +63,7 @@ ON_ANY_RANKS: dict[str, list[tuple]] = {
     "1c": [("parc1vem", ""), ("DOLFINx, tuned", "--degree 3 --n 100 --steps 120 --tolerance 1e-4")],
     "large": [
         ("parc1vem, squares, primal", "method.form=primal mesh.n=304"),
+        ("parc1vem, squares, primal", "method.form=primal mesh.n=384"),
         ("parc1vem, squares, mixed", "method.form=mixed mesh.n=280"),
         ("parc1vem, Voronoi, primal", "method.form=primal mesh.kind=voronoi mesh.n=288"),
         ("parc1vem, Voronoi, mixed", "method.form=mixed mesh.kind=voronoi mesh.n=256"),

@@ -40,7 +40,8 @@ class References:
             exact = spectral.Field(100, np.nan, np.nan, basis, reference["coefficients"]).at(
                 solution["points"]
             )
-        return float(np.sqrt(np.mean((solution["c"] - exact) ** 2))), ""
+        errors = np.abs(solution["c"] - exact)
+        return float(np.sqrt(np.mean(errors**2))), f"median error {np.median(errors):.1e}"
 
     def _load(self, problem: str) -> Arrays:
         path = self._directory / f"{problem}.npz"

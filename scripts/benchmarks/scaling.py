@@ -7,7 +7,7 @@
 
 The problem is PFHub's model on n × n cells of a fixed size, from a lattice of unequal droplets, with fixed
 backward Euler steps. `--n 500` has 753,003 unknowns in the primal form.
- Each measurement adds one JSON file to the directory.
+Each measurement adds one JSON file to the directory.
 """
 
 import argparse
