@@ -100,4 +100,5 @@ def _abort(status: int) -> int:
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         sys.stderr.flush()
         mpi.COMM_WORLD.Abort(status)
+        os._exit(status)  # MPICH only asks its launcher to end the ranks, and returns
     return status

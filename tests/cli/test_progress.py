@@ -12,6 +12,7 @@ import pytest
 from launching import environment, python, settings
 
 from parc1vem.cli import console
+from parc1vem.parallel.library import is_open_mpi
 
 RUN = ["run", "demo", *settings("mesh.n=10", "model.gamma=0.1", "time.end=0.01", "time.step=1e-3")]
 # Shows steps however quick the machine is.
@@ -23,6 +24,8 @@ EAGER = (
 
 @pytest.mark.parametrize("launcher", [[], ["mpirun", "-n", "2"]], ids=["alone", "mpirun"])
 def test_a_terminal_gets_a_bar(launcher, tmp_path):
+    if launcher and not is_open_mpi():
+        pytest.skip("other launchers give the ranks no terminal")
     screen, terminal = pty.openpty()
     command = [*launcher, sys.executable, "-c", EAGER, *RUN]
     env = environment(TERM="xterm", COLUMNS="80")

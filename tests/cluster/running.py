@@ -98,14 +98,20 @@ def kill(processes):
 
 
 def session(leader):
-    """The ids of the live processes in the session that a started process leads."""
-    found = []
+    """The ids of the live processes in a started process's session, and of their offspring.
+
+    MPICH gives each rank a session of its own.
+    """
+    parents, found = {}, set()
     for path in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):
-            state, _, _, number = path.read_bytes().rpartition(b")")[2].split()[:4]
-            if int(number) == leader.pid and state != b"Z":
-                found.append(int(path.parent.name))
-    return found
+            state, parent, _, number = path.read_bytes().rpartition(b")")[2].split()[:4]
+            if state != b"Z":
+                parents[pid := int(path.parent.name)] = int(parent)
+                found |= {pid} if int(number) == leader.pid else set()
+    while children := {pid for pid, parent in parents.items() if parent in found} - found:
+        found |= children
+    return sorted(found)
 
 
 def rank_process(leader, rank):

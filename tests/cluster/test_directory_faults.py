@@ -25,6 +25,7 @@ from cluster.running import (
 
 from parc1vem.errors import InputError
 from parc1vem.output import claim
+from parc1vem.parallel.library import is_open_mpi
 
 
 def test_a_second_run_is_refused_and_the_first_is_unharmed(tmp_path, monkeypatch):
@@ -100,6 +101,7 @@ WITH_SMALL_FILES = """if True:
 """
 
 
+@pytest.mark.skipif(not is_open_mpi(), reason="UCX cannot start under such a limit")
 def test_a_limit_on_the_size_of_files(tmp_path):
     directory = tmp_path / "run"
     run_here(directory, "time.max_steps=5")

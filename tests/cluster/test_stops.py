@@ -108,7 +108,7 @@ SIGNAL_AT = """
         if happening == event and str(details[0]).endswith(ending):
             os.kill(os.getpid(), signal.Signals[name])
 
-    if rank == os.environ["OMPI_COMM_WORLD_RANK"]:
+    if rank == os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK")):
         sys.addaudithook(hook)
     sys.exit(main(sys.argv[5:]))
 """
