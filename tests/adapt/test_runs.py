@@ -163,5 +163,20 @@ def test_the_rank_count_does_not_matter(text, rank_counts, tmp_path, figures):
             ranks=ranks, difference=difference, imbalance=[max(n) / np.mean(n) for n in (cells, vertices)]
         )
         assert several.history["cells"][0] == one.history["cells"][0]
-        assert difference < 1e-3 and max(cells) < 1.2 * np.mean(cells)
+        # The default time.tolerance is relative to twice the standard deviation of u.
+        assert difference < 1e-3 * 2 * np.std(one.u(-1)) and max(cells) < 1.2 * np.mean(cells)
         assert_a_gradient_flow(several)
+
+
+@slow
+def test_with_exact_solves_the_meshes_are_the_same_too(tmp_path, figures):
+    (case := tmp_path / "case.toml").write_text(COARSENING)
+    settings = launching.settings("adapt.enabled=true", "solver.tolerance=1e-9", "output.picture=false")
+    for ranks in (1, 5):
+        launching.parc1vem(
+            "run", case, "--output", tmp_path / str(ranks), *settings, ranks=ranks, timeout=900
+        )
+    one, five = (parc1vem.load(tmp_path / name) for name in "15")
+    figures(difference=(difference := five.difference(one).rms))
+    assert len(set(one.history["cells"])) > 1 and np.array_equal(five.history["cells"], one.history["cells"])
+    assert difference < 1e-7
