@@ -15,7 +15,6 @@ _OPEN_MPI = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
-_MPICH = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}  # or ranks that share a core spin while they wait
 
 
 def environment(**extra):
@@ -25,7 +24,7 @@ def environment(**extra):
     """
     own = ("OMPI_", "PMIX_", "ORTE_")
     inherited = {k: v for k, v in os.environ.items() if k == "OMPI_MCA_pml" or not k.startswith(own)}
-    variables = inherited | _OPEN_MPI | _MPICH | {"OMP_NUM_THREADS": "1"} | extra
+    variables = inherited | _OPEN_MPI | {"OMP_NUM_THREADS": "1"} | extra
     return {name: value for name, value in variables.items() if value is not None}
 
 
