@@ -63,7 +63,9 @@ def ladder(choice: str, system: Discretisation) -> list[Preconditioner]:
     if space.pattern.n_pairs > _DENSE * space.n_vertices:
         light, levels = [*light, ilu(0, 2, 14, 6), ilu(2, 2, 20, 12)], 6
     elif system.n_functions > 1:
-        light, levels = [*light, ilu(0, 2, 20, 4), ilu(1, 2, 20, 6), ilu(4, 2, 30, 12)], 12
+        # With one field, ILU(0) is weak enough on long waves to add to the error of a run.
+        light += [ilu(0, 2, 20, 4)] * (system.n_fields > 1)
+        light, levels = [*light, ilu(1, 2, 20, 6), ilu(4, 2, 30, 12)], 12
     else:
         light, levels = [*light, ilu(1, 2, 14, 5), ilu(4, 2, 18, 8)], 12
     heavy = ilu(levels, 6, 25, 20 + unknowns**0.5 / 30)
