@@ -35,6 +35,7 @@ CHANGES = {
     "pfhub-1a": ["time.end=200"],
     "pfhub-1b": ["time.end=200"],
     "pfhub-1c": ["time.end=200"],
+    "pfhub-2b": ["time.end=100"],
 }
 
 
