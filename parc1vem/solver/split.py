@@ -4,10 +4,11 @@ With H the Hessian of the energy, the Jacobian's rows can be scaled to [[H, −m
 factorised in blocks, with two positive matrices for H and for the Schur complement:
 
     H + δ m              is local, and gets an incomplete factorisation
-    Δt k + m / d         is a screened Poisson problem, and gets a cycle of algebraic multigrid
+    Δt k + c m           is a screened Poisson problem, and gets a cycle of algebraic multigrid
 
 With s the greatest −f″ and τ = Δt M s² / κ, δ = s (τ^(−2/3) + 1/τ) is about the stiffness that the step gives
-to an interface's own modes, and d is each cell's f″, at least 2s, plus 2s / √τ.
+to an interface's own modes. c is each cell's compliance, 1 / (max(f″, 2s) + 2s / √τ). An interface takes up
+mass by moving, so cells with f″ < 0 add about −f″ / (s δ), or the iterations would grow with the droplets.
 """
 
 from collections.abc import Iterator
@@ -27,6 +28,8 @@ from parc1vem.solver.inner import Inner, light_factorisation
 
 # Of the slowest modes, which move whole droplets, it gets about this share over √τ.
 _REACH = 2.4
+# However long the step, an interface's curvature leaves it a stiffness of about this many s.
+_LEAST_STIFFNESS = 0.01
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_reuse_interpolation": True,
@@ -127,8 +130,10 @@ class Split:
             ]
             for i, mu in potentials.items() if number < len(cells) else ():
                 s, tau, mass = concavities[i], taus[i], cells[number].element.mass
-                screening = 1 / (np.maximum(curvatures[i][number], 2 * s) + 2 * s / np.sqrt(tau))
-                hessian.append(Multiple.of(i, i, mass, s * (tau ** (-2 / 3) + 1 / tau)))
+                curvature, delta = curvatures[i][number], s * (tau ** (-2 / 3) + 1 / tau)
+                screening = 1 / (np.maximum(curvature, 2 * s) + 2 * s / np.sqrt(tau))
+                screening += np.maximum(-curvature, 0) / (s * (delta + _LEAST_STIFFNESS * s))
+                hessian.append(Multiple.of(i, i, mass, delta))
                 poisson.append(Multiple.of(numbers[mu], numbers[mu], mass, screening))
             yield placement, hessian, poisson
 

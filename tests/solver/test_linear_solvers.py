@@ -162,6 +162,25 @@ def test_multigrid_from_the_smallest_step_to_the_largest(tmp_path, reference, ra
     assert counts["linear_iterations"] < 30 * counts["newton_iterations"] and "jacobians" not in counts
 
 
+def test_multigrid_iterations_hardly_grow_with_the_number_of_droplets():
+    radius = "7.5 + 0.5 * sin(7 * floor(x / 26) + 3 * floor(y / 26))"
+
+    def iterations(n):
+        with parc1vem.Simulation(
+            mesh={"n": n, "size": [1.3 * n] * 2},
+            model={"gamma": 1},
+            initial={"u": f"tanh(({radius} - hypot(mod(x, 26) - 13, mod(y, 26) - 13)) / sqrt(2))"},
+            method={"form": "mixed"},
+            time={"end": 100, "step": 100, "integrator": "euler"},
+            solver={"linear": "multigrid", "tolerance": 1e-4},
+        ) as simulation:
+            simulation.run()
+            counts = simulation.summary["counts"]
+        return counts["linear_iterations"] / counts["newton_iterations"]
+
+    assert iterations(120) < 1.3 * iterations(40)
+
+
 @pytest.mark.parametrize("option", ["-ksp_type", "-pc_type", "-snes_type"])
 def test_an_unknown_petsc_type_is_one_message(tmp_path, option):
     stderr = run(tmp_path, option, "nonsense", ranks=2, status=2).stderr
