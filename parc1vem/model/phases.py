@@ -61,6 +61,11 @@ class Landscape:
         except Exception:  # as in `domain`
             return None
 
+    @property
+    def concavity(self) -> float:
+        """The greatest −f″ between the phases, or zero if there are none."""
+        return float(-self(np.linspace(*self.phases), 2).min()) if self.phases else 0.0
+
     def _is_defined(self, u: Array) -> Array:
         return np.isfinite(self(u)) & np.isfinite(self(u, 1))
 

@@ -99,8 +99,7 @@ def _risk_of_primal(case: Case, mesh: Mesh) -> str | None:
     curvature = material.landscape(np.array(material.phases), 2).max()
     area, kappa = areas.max() * 0.25**case.mesh.refine, float(material.kappa[0, 0]())
     if case.adapt.enabled:
-        concavity = -material.landscape(np.linspace(*material.phases), 2).min()
-        area = min(area, case.adapt.h**2 if case.adapt.h else _ADAPTED * kappa / concavity)
+        area = min(area, case.adapt.h**2 if case.adapt.h else _ADAPTED * kappa / material.landscape.concavity)
     if area * curvature > _RESOLVED * kappa:
         return "the cells are coarse for the interface"
     return None

@@ -24,6 +24,7 @@ class Scales:
         cell_size: the median diameter of the cells.
         kappa, mobility: the largest values.
         stiffness: the change of the potential that goes with a unit change of the field over one cell.
+        pace: the rate at which an interface's profile relaxes. Without known phases, the start's f″ serves.
         ranges: the least and the greatest value of the start, (n, 2).
     """
 
@@ -31,6 +32,7 @@ class Scales:
     kappa: Array
     mobility: Array
     stiffness: Array
+    pace: Array
     ranges: Array
 
     @classmethod
@@ -58,7 +60,10 @@ class Scales:
         curvature = typical(lambda m, i: m.free_energy.derivative(names[i]).derivative(names[i]), np.median)
         kappa, mobility = np.where(kappa > 0, kappa, 1.0), np.where(mobility > 0, mobility, 1.0)
         stiffness = curvature + _CELL_MODE * kappa / cell_size**2
-        return cls(cell_size, kappa, mobility, stiffness, np.array([ranges[name] for name in names]))
+        known = max(m.landscape.concavity if m.landscape else 0.0 for m in physics.materials)
+        concavity, conserved = known or curvature, [field.conserved for field in physics.fields]
+        pace = mobility * concavity * np.where(conserved, concavity / kappa, 1.0)
+        return cls(cell_size, kappa, mobility, stiffness, pace, np.array([ranges[name] for name in names]))
 
     @property
     def spans(self) -> Array:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from parc1vem.scheme.scales import Scales
+
 _LOOSEST_LINEAR = 0.1
 _FIRST_LINEAR = 0.03
 _TIGHTEST_LINEAR = 1e-5
@@ -15,6 +17,17 @@ _MASS_SHARE = 0.1
 # The iterations after which a stage is given up and the step shortened: with an error to reach, or a
 # residual.
 _PATIENCE, _PATIENCE_FOR_RESIDUAL = 8, 20
+# A stage is long from so many relaxation times of an interface. An interface's curvature leaves some grip.
+_LONG, _LEAST_GRIP = 25.0, 0.01
+
+
+def grip(scales: Scales, shift: float) -> float:
+    """About the share of an interface's displacement that the cheap measures of a stage's error show.
+
+    In a long step a displacement is far softer than any other change. A preconditioner that was built where
+    the interface lay before takes it for a stiff one, as does the Jacobian at a distorted guess.
+    """
+    return max(max(1.0, scales.pace.max() / (shift * _LONG)) ** (-2 / 3), _LEAST_GRIP)
 
 
 @dataclass(frozen=True)
@@ -55,6 +68,7 @@ class ConvergenceTest:
         n_vertices: int,
         residual: float,
         inertia: float,
+        grip: float,
         last: "ConvergenceTest | None",
     ) -> None:
         self._accuracy, self._root_n = accuracy, math.sqrt(n_vertices)
@@ -66,6 +80,7 @@ class ConvergenceTest:
         self.met_at_once, self.linear_tolerance = residual <= self._target, _FIRST_LINEAR
         self._first_rate: float = last._first_rate if last else 1.0
         self.effort = 0
+        self._least_first_rate = max(_FIRST_LINEAR, (1 - grip) / 2)
         if self._by_residual and not self.met_at_once:
             # Where the last stage's first iteration gained all that its linear solve did, ask for more.
             far = accuracy.relative_residual < _FIRST_FOR_RESIDUAL**2
@@ -103,8 +118,8 @@ class ConvergenceTest:
         at_round_off = residual <= round_off
         if not self._by_residual:
             # The residual is mostly short waves; the updates tell how fast the long ones converge. Until
-            # there are two, no more is assumed of those than the linear solve was asked for.
-            rate = max(rate, min(update_rate, 1.0) / 2 if update_rate else _FIRST_LINEAR)
+            # there are two, no more is assumed of those than the linear tolerance and the grip allow.
+            rate = max(rate, min(update_rate, 1.0) / 2 if update_rate else self._least_first_rate)
         error = update * rate / (1 - rate) if rate < 0.8 else 4 * update
         if residual <= self._target or (error <= self._error and (rate < 0.8 or at_round_off)):
             return True

@@ -15,6 +15,7 @@ from petsc4py import PETSc
 
 from parc1vem.arrays import noise
 from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.solver.accuracy import grip
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.options import default_options, reason_name, user_set
 from parc1vem.solver.preconditioners import Preconditioner, ladder
@@ -80,7 +81,8 @@ class LinearSolver:
         if not self._own_tolerance:
             return
         left = self._ksp.getPCSide() != PETSc.PC.Side.RIGHT
-        trust = min(1.0, self._reach * min(1.0, self._shift / self._built_for))
+        reach = self._reach * min(1.0, self._shift / self._built_for)
+        trust = min(reach, grip(self._system.scheme.scales, self._shift))
         if left or self.user_chosen:
             reduction *= trust
         self._ksp.setTolerances(rtol=max(reduction, 1e-12), atol=trust * error if self.closed else None)

@@ -12,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.parallel.balance import Balance
 from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.parallel.measures import Measures
-from parc1vem.solver.accuracy import Accuracy, ConvergenceTest
+from parc1vem.solver.accuracy import Accuracy, ConvergenceTest, grip
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.krylov import RESTART, ClosedGmres
 from parc1vem.solver.linear import LinearSolver
@@ -222,7 +222,10 @@ class Newton:
             return _Reason.DIVERGED_FUNCTION_DOMAIN
         inertia = self._inertia() if accuracy.relative_residual else 0.0
         if iteration == 0 or self._test is None:
-            self._test = ConvergenceTest(accuracy, self._space.n_vertices, residual, inertia, self._test)
+            share = grip(self._system.scheme.scales, self._stage.shift)
+            self._test = ConvergenceTest(
+                accuracy, self._space.n_vertices, residual, inertia, share, self._test
+            )
             done = self._test.met_at_once
         else:
             round_off = _ROUND_OFF * self._jacobian_norm * accuracy.size

@@ -187,3 +187,23 @@ def test_an_error_estimate_that_is_small_by_chance_is_not_trusted():
         model = {"gamma": 1, "source": f"exp(-((t - 0.73) / {width})**2)"}
         u, _ = solve({"mesh": {"n": 1}, "model": model, "initial": {"u": 1e-3}}, end=1.0)
         assert u - 1e-3 == pytest.approx(width * np.pi**0.5, rel=2e-3)
+
+
+def test_a_thin_interface_does_not_lag_in_long_steps():
+    """It moves by about its own width in each, and is set against a run with well-solved stages."""
+    gamma, x = 0.0025, np.linspace(0.15, 0.25, 2001)
+
+    def position(**solver):
+        with parc1vem.Simulation(
+            mesh={"n": 5, "size": [0.5, 0.5]},
+            adapt={"enabled": True},
+            model={"gamma": gamma},
+            initial={"u": "tanh((0.19 + 0.04 * cos(2 * atan2(y, x)) - hypot(x, y)) / (sqrt(2) * gamma))"},
+            time={"end": 1.5},
+            solver=solver,
+        ) as simulation:
+            simulation.run()
+            u = simulation.evaluate(np.column_stack([x, 0 * x]))
+        return np.interp(0, -u[abs(u) < 0.5], x[abs(u) < 0.5])
+
+    assert position() == pytest.approx(position(tolerance=1e-4), abs=0.02 * gamma)
