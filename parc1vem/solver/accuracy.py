@@ -79,8 +79,7 @@ class ConvergenceTest:
         self._set_target(inertia)
         self.met_at_once, self.linear_tolerance = residual <= self._target, _FIRST_LINEAR
         self._first_rate: float = last._first_rate if last else 1.0
-        self.effort = 0
-        self._least_first_rate = max(_FIRST_LINEAR, (1 - grip) / 2)
+        self.effort, self._grip = 0, grip
         if self._by_residual and not self.met_at_once:
             # Where the last stage's first iteration gained all that its linear solve did, ask for more.
             far = accuracy.relative_residual < _FIRST_FOR_RESIDUAL**2
@@ -99,7 +98,8 @@ class ConvergenceTest:
         """
         if self._by_residual or self._mass_refusals or self._stalled:
             return 0.0
-        return min(self._error * self._root_n, _MOTION_SHARE * motion)
+        # The linear solver tightens this by the grip, which the share of the motion does not need.
+        return min(self._error * self._root_n, _MOTION_SHARE * motion / self._grip)
 
     def after_update(self, update: float, residual: float, inertia: float, round_off: float) -> bool:
         """Whether the iterate will do, given the norms of the update, the new residual and M du/dt.
@@ -119,7 +119,8 @@ class ConvergenceTest:
         if not self._by_residual:
             # The residual is mostly short waves; the updates tell how fast the long ones converge. Until
             # there are two, no more is assumed of those than the linear tolerance and the grip allow.
-            rate = max(rate, min(update_rate, 1.0) / 2 if update_rate else self._least_first_rate)
+            assumed = max(_FIRST_LINEAR, (1 - self._grip) / 2)
+            rate = max(rate, min(update_rate, 1.0) / 2 if update_rate else assumed)
         error = update * rate / (1 - rate) if rate < 0.8 else 4 * update
         if residual <= self._target or (error <= self._error and (rate < 0.8 or at_round_off)):
             return True
