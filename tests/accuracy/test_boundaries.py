@@ -35,8 +35,8 @@ def rate_error(mesh, eigenvalue, mobility=1.0, tolerance=1e-3):
     [
         ("voronoi", {"outline": DISC}, 24, DISC_EIGENVALUE),
         ("triangle", {"outline": DISC}, 24, DISC_EIGENVALUE),
-        ("voronoi", ANNULUS, 40, ANNULUS_EIGENVALUE),
-        ("triangle", ANNULUS, 64, ANNULUS_EIGENVALUE),
+        pytest.param("voronoi", ANNULUS, 40, ANNULUS_EIGENVALUE, marks=pytest.mark.slow),
+        pytest.param("triangle", ANNULUS, 64, ANNULUS_EIGENVALUE, marks=pytest.mark.slow),
     ],
 )
 def test_curved_walls(kind, shape, n, eigenvalue, figures):
@@ -48,7 +48,7 @@ def test_curved_walls(kind, shape, n, eigenvalue, figures):
     assert fine < 0.005 and fine < max(coarse / 2, 3e-4), (coarse, fine)
 
 
-@pytest.mark.parametrize("kind", ["quad", "triangle", "voronoi"])
+@pytest.mark.parametrize("kind", ["quad", "triangle", pytest.param("voronoi", marks=pytest.mark.slow)])
 def test_l_shape(kind, figures):
     coarse, fine = (
         rate_error(parc1vem.generate_mesh(kind, h=h, outline=L_SHAPE), L_EIGENVALUE, tolerance=1e-4)

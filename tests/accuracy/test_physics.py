@@ -66,7 +66,7 @@ def manufactured_error(kind, n, keys, curvature=None, mobility=None, velocity=No
         return np.sqrt(np.mean((simulation.evaluate(points) - MEAN - 0.3 * shape(*points.T)[0]) ** 2))
 
 
-@pytest.mark.parametrize("kind", ["quad", "voronoi"])
+@pytest.mark.parametrize("kind", ["quad", pytest.param("voronoi", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("term", TERMS)
 def test_manufactured_solutions_converge_at_second_order_or_better(term, kind, figures):
     keys, by_hand = TERMS[term]
@@ -120,7 +120,7 @@ def test_a_flory_huggins_quench_coarsens_inside_its_domain(interaction, binodal)
     assert history["length"][-1] > 1.5 * history["length"][separated]
 
 
-@pytest.mark.parametrize("kind", ["quad", "voronoi"])
+@pytest.mark.parametrize("kind", ["quad", pytest.param("voronoi", marks=pytest.mark.slow)])
 def test_a_droplet_carried_across_a_periodic_box_comes_back(kind, figures):
     """Seen from the moving frame nothing happens, so the run without a velocity is the reference."""
     fields = []

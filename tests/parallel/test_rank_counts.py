@@ -82,7 +82,7 @@ def serial(tmp_path_factory):
     return results(tmp_path_factory.mktemp("serial"), complete(CASES), 1)
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 7])
+@pytest.mark.parametrize("ranks", [2, 3, pytest.param(7, marks=pytest.mark.slow)])
 def test_same_fields(tmp_path, serial, ranks):
     for name, result in results(tmp_path, complete(CASES), ranks).items():
         assert_same(result, serial[name], name)
@@ -101,6 +101,7 @@ def test_the_noisy_start_is_identical_and_uniform(tmp_path_factory):
     assert max(abs(np.corrcoef(a, other)[0, 1]) for other in (b, np.roll(a, 1), np.roll(b, 1))) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not public_meshes(), reason="the public meshes are not beside the repository")
 def test_ten_steps_on_every_public_mesh(tmp_path_factory):
     cases = {}
