@@ -30,6 +30,13 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """Point the links from docs/ to the top of the repository at the pages that are made from there."""
+    for page, name in FROM_THE_TOP.items():
+        markdown = markdown.replace(f"](../{name}", f"]({page}")
+    return markdown
+
+
 def _moved(text: str) -> str:
     """A page from the top of the repository, with its links as seen from docs/."""
     for page, name in FROM_THE_TOP.items():
