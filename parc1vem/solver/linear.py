@@ -33,6 +33,9 @@ _MOST_GAIN = 5.0
 _UNPROBED_REACH = 0.01
 # Its rebuild is taken to cost this many iterations.
 _UNKNOWN_SETUP = 15
+# A stale exact factorisation is given up after this many iterations, or half the cost of a new one. If one
+# Newton update outdates even the new one, the step is too long.
+_STALE_ITERATIONS = 50
 
 
 class LinearSolver:
@@ -78,6 +81,8 @@ class LinearSolver:
 
     def prepare(self, reduction: float, error: float) -> None:
         """Set the next solve to reduce its error by a factor or to a norm, unless the user has said."""
+        if self._current.exact and self._reuse.uses and self.closed and self._own_limit and not self._lag:
+            self._ksp.setTolerances(max_it=max(_STALE_ITERATIONS, int(self._current.setup_cost / 2)))
         if not self._own_tolerance:
             return
         left = self._ksp.getPCSide() != PETSc.PC.Side.RIGHT

@@ -34,6 +34,7 @@ class Preconditioner:
         setup_cost: roughly what a rebuild costs, in iterations.
         patience: the iterations per solve beyond which the next preconditioner is the cheaper one.
         incomplete: whether it is an incomplete factorisation, which can be unstable.
+        exact: whether it is a complete factorisation of the whole matrix, which only its age can spoil.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Preconditioner:
     setup_cost: float
     patience: float = math.inf
     incomplete: bool = False
+    exact: bool = False
     context: Callable[[Discretisation], Separate | Split] | None = None
 
 
@@ -104,9 +106,10 @@ def _complete(
     native_cost = (0.2 if graded else 0.6) * (unknowns / ranks) ** 0.5
     schwarz, packages = Preconditioner("schwarz", on_subdomains(ranks, 4, lu), native_cost), direct_solvers()
     if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or graded or not packages):
-        return schwarz, Preconditioner("lu", lu, native_cost)
+        return schwarz, Preconditioner("lu", lu, native_cost, exact=True)
     if not packages:
         return schwarz, None
     # Control 14 leaves room for pivoting.
     options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
-    return schwarz, Preconditioner("mumps", options, 10 if graded else max(8, 0.05 * unknowns**0.5))
+    cost = 10 if graded else max(8, 0.05 * unknowns**0.5)
+    return schwarz, Preconditioner("mumps", options, cost, exact=True)
