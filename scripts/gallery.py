@@ -64,7 +64,7 @@ def draw(results: dict[tuple[str, str], parc1vem.Result], path: Path) -> None:
             picture = axes.imshow(image(result, index), origin="lower", vmin=-1, vmax=1)
             axes.set(xticks=[], yticks=[])
             grid[index, 0].set_ylabel(f"t = {result.times[index]:g}")
-    figure.colorbar(picture, ax=grid, label="u", shrink=0.7)
+    figure.colorbar(picture, ax=grid, shrink=0.7).ax.set_title("u")
     figure.savefig(path, dpi=80)
 
 
