@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from parc1vem.errors import InputError, Interrupted, OutputError, Parc1vemError, SolverError
 
 if TYPE_CHECKING:
+    from parc1vem.analysis.result import Result, load
     from parc1vem.mesh.build import generate_mesh, make_mesh, read_mesh
     from parc1vem.mesh.polygons import Mesh
     from parc1vem.model import Model
-    from parc1vem.output.result import Result, load
     from parc1vem.simulation.simulation import Simulation
 
 __version__ = "0.1.0"
@@ -37,10 +37,10 @@ __all__ = [
 _MODULES = {
     "Mesh": "mesh.polygons",
     "Model": "model",
-    "Result": "output.result",
+    "Result": "analysis.result",
     "Simulation": "simulation.simulation",
     "generate_mesh": "mesh.build",
-    "load": "output.result",
+    "load": "analysis.result",
     "make_mesh": "mesh.build",
     "read_mesh": "mesh.build",
 }

@@ -15,11 +15,11 @@ import numpy as np
 from PIL import Image
 
 import parc1vem
+from parc1vem.analysis.raster import Frame
 from parc1vem.case import builtin_names
-from parc1vem.output.plots import choices
-from parc1vem.output.plots.subjects import Moment, OneField, Phases
-from parc1vem.output.plots.wording import Wording
-from parc1vem.output.raster import Frame
+from parc1vem.plots import choices
+from parc1vem.plots.subjects import Moment, OneField, Phases
+from parc1vem.plots.wording import Wording
 
 PICTURES = Path(__file__).parents[1] / "docs/images/cases"
 PIXELS, GAP, COLOURS = 150, 6, 48

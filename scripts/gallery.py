@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import parc1vem
-from parc1vem.output.raster import Frame, shade
+from parc1vem.analysis.raster import Frame, shade
 
 # The paper has 128² squares, 8576 triangles and 10,000 polygons.
 MESHES = {"quad": 128, "triangle": 65, "voronoi": 100}

@@ -6,6 +6,8 @@ import pytest
 
 from parc1vem.parallel.quick_start import quicken_start
 
+pytest_plugins = ["stored_runs"]
+
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 quicken_start()
 

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 import parc1vem
 from parc1vem.case import load_case
-from parc1vem.simulation.problem import Problem
+from parc1vem.simulation.setup.problem import Problem
 from parc1vem.timing import Timers
 
 L_SHAPE = [[-1, -1], [0, -1], [0, 0], [1, 0], [1, 1], [-1, 1]]

@@ -8,16 +8,20 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "parc1vem"
 SHARED = ("errors", "arrays", "text", "timing", "signals", "__version__")
 LIBRARIES = {
+    "expressions": set(),
     "model": set(),
     "case": set(),
     "mesh": {"scipy", "shapely", "meshio", "h5py"},
     "element": set(),
-    "analysis": {"scipy"},
     "scheme": set(),
     "parallel": {"mpi4py", "petsc4py"},
+    "assembly": {"mpi4py", "petsc4py"},
     "adapt": {"mpi4py"},
     "solver": {"petsc4py"},
-    "output": {"h5py", "PIL", "matplotlib"},
+    "stepping": set(),
+    "storage": {"h5py"},
+    "analysis": {"scipy", "PIL"},
+    "plots": {"PIL", "matplotlib"},
     "inputs": {"scipy", "PIL"},
     "simulation": {"mpi4py", "petsc4py"},
     "cli": {"mpi4py", "petsc4py"},
@@ -39,3 +43,7 @@ def test_layer(layer):
     used = list(imports(layer))
     assert {name[1] for name in used if name[0] == "parc1vem"} <= set(order[: order.index(layer) + 1])
     assert {name[0] for name in used} & set().union(*LIBRARIES.values()) <= LIBRARIES[layer]
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LIBRARIES)

@@ -11,10 +11,10 @@ from parc1vem.adapt.patches import Patches
 from parc1vem.adapt.trees import Trees
 from parc1vem.adapt.vertices import Vertices
 from parc1vem.arrays import Array
+from parc1vem.expressions import Function
 from parc1vem.mesh.boundary import Boundary
 from parc1vem.mesh.domain import Domain
 from parc1vem.mesh.polygons import Mesh, cell_centres, half_edge_cells, next_half_edges
-from parc1vem.model import Function
 from parc1vem.model.physics import Physics
 
 # `where` is tried this fraction inside a cell's vertices, so that a border along its edge is not inside it.

@@ -7,7 +7,7 @@ from parc1vem.adapt.hierarchy import Hierarchy, LeafMesh
 from parc1vem.arrays import Array, offsets_from
 from parc1vem.mesh.domain import Domain, wall_frames
 from parc1vem.mesh.polygons import cell_diameters, half_edge_cells, next_half_edges
-from parc1vem.parallel.layout import Layout
+from parc1vem.parallel.index_map import Layout
 
 
 def number_nodes(hierarchy: Hierarchy, leaves: LeafMesh, *, hold_walls: bool) -> Layout:

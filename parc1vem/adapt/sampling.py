@@ -13,8 +13,8 @@ from parc1vem.adapt.splitting import is_too_large, splits_for
 from parc1vem.adapt.trees import levels
 from parc1vem.arrays import Array, turned_right
 from parc1vem.element.moments import Field
+from parc1vem.expressions import Function
 from parc1vem.mesh.polygons import Mesh, half_edge_cells, next_half_edges
-from parc1vem.model import Function
 from parc1vem.model.physics import Physics
 from parc1vem.parallel.collective import on_all
 

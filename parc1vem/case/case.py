@@ -18,9 +18,9 @@ from parc1vem.case.settings import (
     SolverSettings,
     TimeSettings,
 )
+from parc1vem.expressions.scope import PLAIN_FIELDS, Field
 from parc1vem.model import Model
 from parc1vem.model.physics import Physics
-from parc1vem.model.scope import PLAIN_FIELDS, Field
 
 
 @dataclass(frozen=True)

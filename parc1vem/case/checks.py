@@ -12,10 +12,10 @@ import numpy as np
 
 from parc1vem.case.duration import parse_duration
 from parc1vem.errors import InputError
-from parc1vem.model import Function, as_function
-from parc1vem.model.conversion import as_number, as_positive, shown
+from parc1vem.expressions import Function, as_function
+from parc1vem.expressions.conversion import as_number, as_positive, shown
+from parc1vem.expressions.spelling import meant
 from parc1vem.model.flow import velocity_from_file
-from parc1vem.model.spelling import meant
 
 Check = Callable[[str, Any], Any]
 

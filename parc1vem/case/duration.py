@@ -4,7 +4,7 @@ import math
 import re
 
 from parc1vem.errors import InputError
-from parc1vem.model.conversion import shown
+from parc1vem.expressions.conversion import shown
 
 _NUMBER = r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _DAY, _HOUR, _MINUTE = 86400, 3600, 60

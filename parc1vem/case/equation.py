@@ -6,12 +6,13 @@ from typing import Any
 
 from parc1vem.case.parts import FieldSettings, PerField, RegionSettings, WallSettings
 from parc1vem.errors import InputError
-from parc1vem.model import Function, Model
+from parc1vem.expressions import Function
+from parc1vem.expressions.expression import Expression
+from parc1vem.expressions.scope import Field
+from parc1vem.model import Model
 from parc1vem.model.coefficients import Matrix, Rows, indefinite
-from parc1vem.model.expression import Expression
 from parc1vem.model.phases import Landscape
 from parc1vem.model.physics import Material, Physics, Wall
-from parc1vem.model.scope import Field
 from parc1vem.model.wetting import Wetting, WettingCurve
 
 Fields = tuple[Field, ...]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parc1vem.case.checks import Check
-from parc1vem.model import Function
+from parc1vem.expressions import Function
 
 
 class Key(NamedTuple):

@@ -11,7 +11,7 @@ from parc1vem.case.parts import NAMED_TABLES
 from parc1vem.case.starts import idle_initial_keys
 from parc1vem.case.tables import KEYS, TABLE_NAMES, Tables, anchored, known_tables
 from parc1vem.errors import InputError
-from parc1vem.model.conversion import shown
+from parc1vem.expressions.conversion import shown
 
 # One table may combine these, but an override of one replaces the others.
 _SCHEDULES = ("times", "every", "per_decade")

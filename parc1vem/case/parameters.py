@@ -8,10 +8,10 @@ from typing import Any
 
 from parc1vem.case.checks import boolean
 from parc1vem.errors import InputError
-from parc1vem.model.conversion import as_number, as_positive
+from parc1vem.expressions.conversion import as_number, as_positive
+from parc1vem.expressions.parser import RESERVED
+from parc1vem.expressions.scope import PLAIN_FIELDS, SPACE_AND_TIME, Field, Scope
 from parc1vem.model.equation import DEFAULT_GAMMA
-from parc1vem.model.parser import RESERVED
-from parc1vem.model.scope import PLAIN_FIELDS, SPACE_AND_TIME, Field, Scope
 
 INTERFACE = ("gamma", "kappa")
 

@@ -9,11 +9,11 @@ from parc1vem.case import checks
 from parc1vem.case.checks import Check, between, boolean
 from parc1vem.case.keys import Key, key, keys_of
 from parc1vem.errors import InputError
-from parc1vem.model import Function, as_function
+from parc1vem.expressions import Function, as_function
+from parc1vem.expressions.conversion import shown
+from parc1vem.expressions.scope import SPACE, SPACE_AND_TIME, current_scope
 from parc1vem.model.coefficients import Rows, as_kappa, as_mobility
-from parc1vem.model.conversion import shown
 from parc1vem.model.free_energy import as_energy, as_free_energy
-from parc1vem.model.scope import SPACE, SPACE_AND_TIME, current_scope
 
 # A value for the only field that can have one, or a table of them by the fields' names.
 PerField = Function | Mapping[str, Function]

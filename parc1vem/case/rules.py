@@ -18,9 +18,9 @@ from parc1vem.case.shapes import area
 from parc1vem.case.starts import field_starts, initial_settings
 from parc1vem.case.tables import Tables, checked_values
 from parc1vem.errors import InputError
+from parc1vem.expressions.scope import SPACE_AND_TIME
 from parc1vem.model import Model
 from parc1vem.model.free_energy import DOUBLE_WELL, is_double_well
-from parc1vem.model.scope import SPACE_AND_TIME
 
 MAX_CELLS = 50_000_000
 _MAX_REFINEMENTS = 12  # which make 16 million cells of one

@@ -11,8 +11,9 @@ from parc1vem.case.keys import Key, key, keys_of
 from parc1vem.case.schedule import saved_times
 from parc1vem.case.shapes import Circle as Circle
 from parc1vem.case.shapes import Shape, as_shape, as_shapes
-from parc1vem.model import Function, Model, as_function
-from parc1vem.model.conversion import as_number, as_positive
+from parc1vem.expressions import Function, as_function
+from parc1vem.expressions.conversion import as_number, as_positive
+from parc1vem.model import Model
 from parc1vem.model.equation import DEFAULT_GAMMA
 
 INTEGRATORS = ("euler", "bdf2", "esdirk4")

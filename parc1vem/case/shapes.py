@@ -7,7 +7,7 @@ from typing import Any
 
 from parc1vem.case.checks import items, point
 from parc1vem.errors import InputError
-from parc1vem.model.conversion import as_positive, shown
+from parc1vem.expressions.conversion import as_positive, shown
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from parc1vem.case.keys import rivals
 from parc1vem.case.parts import NAMED_TABLES
 from parc1vem.case.settings import TABLES
 from parc1vem.errors import InputError
-from parc1vem.model.conversion import shown
-from parc1vem.model.spelling import meant
+from parc1vem.expressions.conversion import shown
+from parc1vem.expressions.spelling import meant
 
 Tables = dict[str, dict[str, Any]]
 

@@ -12,8 +12,8 @@ from typing import NoReturn
 
 from parc1vem.cli.console import SetUpProgress
 from parc1vem.errors import Interrupted
-from parc1vem.output.claim import release_claims
 from parc1vem.signals import STOP_SIGNALS, StopRequest
+from parc1vem.storage.claim import release_claims
 from parc1vem.timing import present_phase
 
 # A set-up is long after this much processor time, or if it waits, three times as much wall time. A short one

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from parc1vem.analysis.result import Result, load
 from parc1vem.errors import InputError
 from parc1vem.inputs.reading import Reading
 from parc1vem.inputs.request import Request
 from parc1vem.inputs.vertices import VertexField
-from parc1vem.output.result import Result, load
 
 # Times are printed with about seven digits.
 _SAME_TIME = 1e-6

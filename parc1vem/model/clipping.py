@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.expressions.function import Function
 from parc1vem.model.coefficients import Matrix
-from parc1vem.model.function import Function
 
 # A singular matrix is on the bound for its cross terms, on either side by round-off.
 _SLACK = 1 + 1e-9

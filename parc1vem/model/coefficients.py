@@ -7,9 +7,9 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.model.conversion import as_function, as_positive, shown
-from parc1vem.model.function import Function
-from parc1vem.model.scope import SPACE, SPACE_AND_TIME, current_scope
+from parc1vem.expressions.conversion import as_function, as_positive, shown
+from parc1vem.expressions.function import Function
+from parc1vem.expressions.scope import SPACE, SPACE_AND_TIME, current_scope
 
 Rows = tuple[tuple[Function, ...], ...]
 Matrix = Mapping[tuple[int, int], Function]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.model.callables import CallableFunction
-from parc1vem.model.expression import Expression
-from parc1vem.model.function import Function
-from parc1vem.model.graph import Graph
+from parc1vem.expressions.callables import CallableFunction
+from parc1vem.expressions.expression import Expression
+from parc1vem.expressions.function import Function
+from parc1vem.expressions.graph import Graph
 from parc1vem.model.phases import Interval, Landscape
 
 # f stays the user's own up to this share of the way from the end of its domain to a phase or to the start.

@@ -8,12 +8,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from parc1vem.errors import InputError
+from parc1vem.expressions.conversion import FunctionLike, as_function, as_positive, shown
+from parc1vem.expressions.function import Function
+from parc1vem.expressions.scope import NO_SCOPE, SPACE_AND_TIME, Scope, current_scope
 from parc1vem.model.coefficients import as_kappa, as_mobility
-from parc1vem.model.conversion import FunctionLike, as_function, as_positive, shown
 from parc1vem.model.flow import FileComponent
 from parc1vem.model.free_energy import DOUBLE_WELL, as_free_energy
-from parc1vem.model.function import Function
-from parc1vem.model.scope import NO_SCOPE, SPACE_AND_TIME, Scope, current_scope
 
 DEFAULT_GAMMA = 0.01
 

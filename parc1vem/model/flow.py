@@ -8,7 +8,7 @@ from typing import Any
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.model.function import Function
+from parc1vem.expressions.function import Function
 
 
 @dataclass(frozen=True, eq=False)

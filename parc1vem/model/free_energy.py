@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from parc1vem.errors import InputError
-from parc1vem.model.callables import CallableFunction, CentralDifference, WithDerivatives
-from parc1vem.model.conversion import FunctionLike, as_function
-from parc1vem.model.function import Function
-from parc1vem.model.scope import SPACE_AND_TIME, current_scope
+from parc1vem.expressions.callables import CallableFunction, CentralDifference, WithDerivatives
+from parc1vem.expressions.conversion import FunctionLike, as_function
+from parc1vem.expressions.function import Function
+from parc1vem.expressions.scope import SPACE_AND_TIME, current_scope
 
 DOUBLE_WELL = "(1 - u**2)**2 / 4"
 

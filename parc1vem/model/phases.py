@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.model.function import Function
+from parc1vem.expressions.function import Function
 
 Interval = tuple[float, float]
 

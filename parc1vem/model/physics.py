@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from parc1vem.errors import InputError
+from parc1vem.expressions.function import Function
+from parc1vem.expressions.scope import Field as Field
 from parc1vem.model.clipping import clipped_mobility
 from parc1vem.model.coefficients import Matrix as Matrix
 from parc1vem.model.continuation import continued_energy
-from parc1vem.model.function import Function
 from parc1vem.model.phases import Interval, Landscape
-from parc1vem.model.scope import Field as Field
 
 ByField = Mapping[int, Function]
 

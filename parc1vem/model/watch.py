@@ -6,11 +6,11 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.model.callables import CallableFunction
-from parc1vem.model.function import Function
+from parc1vem.expressions.callables import CallableFunction
+from parc1vem.expressions.function import Function
+from parc1vem.expressions.scope import SPACE
 from parc1vem.model.phases import Interval
 from parc1vem.model.physics import Physics
-from parc1vem.model.scope import SPACE
 
 _PROBES = 256
 

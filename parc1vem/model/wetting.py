@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from parc1vem.arrays import Array
-from parc1vem.model.callables import CentralDifference
-from parc1vem.model.function import Function
+from parc1vem.expressions.callables import CentralDifference
+from parc1vem.expressions.function import Function
 from parc1vem.model.phases import Landscape
 
 # The knots' distances from a phase, as fractions of half the way to the other. They crowd towards the phase

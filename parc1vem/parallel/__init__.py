@@ -1,1 +1,1 @@
-"""Partition, own and ghost vertices, and assembly into PETSc Mat and Vec."""
+"""MPI alone: launchers, collective errors, the partition, and owned and ghost nodes."""

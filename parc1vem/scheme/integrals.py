@@ -7,9 +7,9 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.element.geometry import EDGE_POINTS
 from parc1vem.element.mixed import MASS_WEIGHT, STIFFNESS_WEIGHT, MixedElement
-from parc1vem.model import Function
+from parc1vem.expressions import Function
+from parc1vem.expressions.formula import Formula
 from parc1vem.scheme.couplings import Multiple
-from parc1vem.scheme.formula import Formula
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.terms import Term, of
 

@@ -12,10 +12,10 @@ from parc1vem.element.element import Element
 from parc1vem.element.grouping import Group
 from parc1vem.element.mixed import MixedElement
 from parc1vem.element.walls import WallElement
+from parc1vem.expressions.formula import Formula
 from parc1vem.model.physics import Material, Wall
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.couplings import Multiple
-from parc1vem.scheme.formula import Formula
 from parc1vem.scheme.integrals import Part, advection, energy_of, stiffness, weighted_mass
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.terms import Term, of

@@ -11,11 +11,11 @@ from parc1vem.element.element import Element
 from parc1vem.element.grouping import Group
 from parc1vem.element.operators import CellMatrices
 from parc1vem.element.primal import PaperElement, PrimalElement, QuadraticElement
-from parc1vem.model import Function
+from parc1vem.expressions import Function
+from parc1vem.expressions.formula import Formula
 from parc1vem.model.physics import Material
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.couplings import Coupling, Multiple, Products
-from parc1vem.scheme.formula import Formula
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.terms import Nonlinear, Term, of

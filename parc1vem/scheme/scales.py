@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parc1vem.arrays import Array, noise
-from parc1vem.model import Function
+from parc1vem.expressions import Function
 from parc1vem.model.physics import Material, Physics
 
 Ranges = Mapping[str, tuple[float, float]]

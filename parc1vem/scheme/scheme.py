@@ -12,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.element.element import Element
 from parc1vem.element.grouping import Group
 from parc1vem.element.walls import WallElement
-from parc1vem.model import Function
+from parc1vem.expressions import Function
 from parc1vem.model.physics import Physics, Wall
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.scales import Ranges, Scales

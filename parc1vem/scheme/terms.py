@@ -7,7 +7,7 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.element.element import Points
 from parc1vem.element.operators import Operator, Scaled
-from parc1vem.model import Function
+from parc1vem.expressions import Function
 from parc1vem.scheme.couplings import Coupling, Products
 from parc1vem.scheme.sample import Sample, Sums
 

@@ -11,11 +11,11 @@ from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.indicator import Seen
 from parc1vem.adapt.policy import Wishes
 from parc1vem.arrays import Array
-from parc1vem.simulation.beginning import Beginning
 from parc1vem.simulation.marching import March
-from parc1vem.simulation.problem import Problem
-from parc1vem.simulation.refining import Refiner
-from parc1vem.solver.stepper import Stepper
+from parc1vem.simulation.setup.beginning import Beginning
+from parc1vem.simulation.setup.problem import Problem
+from parc1vem.simulation.setup.refining import Refiner
+from parc1vem.stepping.stepper import Stepper
 from parc1vem.timing import Timers
 
 # Every so many steps a new mesh is planned, and taken if it has at most this share of the present cells.

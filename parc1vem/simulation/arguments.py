@@ -11,8 +11,8 @@ from parc1vem.arrays import Array
 from parc1vem.case import Case, load_case
 from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
+from parc1vem.expressions.conversion import as_number
 from parc1vem.mesh.polygons import Mesh, cell_areas
-from parc1vem.model.conversion import as_number
 
 Table = Mapping[str, Any]
 

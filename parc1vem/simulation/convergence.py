@@ -6,10 +6,10 @@ import numpy as np
 from mpi4py import MPI
 
 from parc1vem.arrays import Array
+from parc1vem.assembly.evaluation import local_cubics
 from parc1vem.case import load_case
 from parc1vem.element.primal import PaperElement
 from parc1vem.element.quadrature import polygon_rule
-from parc1vem.parallel.fields import local_cubics
 from parc1vem.simulation.run import Run
 
 GAMMA, END = 0.1, 0.1

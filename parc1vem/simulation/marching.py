@@ -7,9 +7,9 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.case import Case
-from parc1vem.simulation.beginning import Beginning
-from parc1vem.simulation.problem import Problem
-from parc1vem.solver.stepper import Stepper
+from parc1vem.simulation.setup.beginning import Beginning
+from parc1vem.simulation.setup.problem import Problem
+from parc1vem.stepping.stepper import Stepper
 from parc1vem.timing import Timers
 
 

@@ -11,13 +11,13 @@ from mpi4py import MPI
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.output.checkpoint import Checkpoint
-from parc1vem.output.meshstream import MeshStream
-from parc1vem.output.writer import Mode, RunWriter
 from parc1vem.parallel.collective import from_root, on_root
 from parc1vem.parallel.streams import stream_from_root, stream_to_root
-from parc1vem.simulation.migration import migrated_meta
-from parc1vem.simulation.problem import Problem
+from parc1vem.simulation.restart.migration import migrated_meta
+from parc1vem.simulation.setup.problem import Problem
+from parc1vem.storage.checkpoint import Checkpoint
+from parc1vem.storage.meshstream import MeshStream
+from parc1vem.storage.writer import Mode, RunWriter
 
 
 class Recorder:
@@ -105,8 +105,8 @@ class Recorder:
 
     def draw(self, problem: Problem, fields: Mapping[str, Array], title: str) -> None:
         """Replace final.png. Each rank shades its own cells."""
-        from parc1vem.output.quicklook import png
-        from parc1vem.output.raster import Frame, shade
+        from parc1vem.analysis.quicklook import png
+        from parc1vem.analysis.raster import Frame, shade
 
         frame = Frame.around(problem.outline.lower, problem.outline.upper)
         mesh = problem.space.layout.domain.mesh

@@ -14,21 +14,21 @@ from parc1vem.case import Case
 from parc1vem.errors import InputError, Interrupted, SolverError
 from parc1vem.mesh.build import build_mesh
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.output.writer import Mode
 from parc1vem.parallel.collective import from_root, on_all, on_root
 from parc1vem.signals import STOP_SIGNALS, catching
-from parc1vem.simulation.advice import explain
-from parc1vem.simulation.memory import check_memory
-from parc1vem.simulation.migration import migrated_case
-from parc1vem.simulation.problem import Problem
+from parc1vem.simulation.diagnostics.advice import explain
 from parc1vem.simulation.recorder import Recorder
-from parc1vem.simulation.restart import identify, mesh_to_resume_on
+from parc1vem.simulation.restart.compatibility import identify, mesh_to_resume_on
+from parc1vem.simulation.restart.migration import migrated_case
 from parc1vem.simulation.saving import Saver
-from parc1vem.simulation.setting_up import fresh, resumed
+from parc1vem.simulation.setup.memory import check_memory
+from parc1vem.simulation.setup.problem import Problem
+from parc1vem.simulation.setup.ready import fresh, resumed
 from parc1vem.simulation.stopping import StopRule
 from parc1vem.simulation.summary import history_row, resources, versions
 from parc1vem.solver.newton import StageInterrupted
-from parc1vem.solver.stepper import GaveUp, Stepper
+from parc1vem.stepping.stepper import GaveUp, Stepper
+from parc1vem.storage.writer import Mode
 from parc1vem.timing import Timers
 
 _SOLVER_COUNTS = ("newton_iterations", "linear_iterations")

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
+from parc1vem.simulation.diagnostics.monitor import Monitor
 from parc1vem.simulation.marching import March
-from parc1vem.simulation.monitor import Monitor
 from parc1vem.simulation.recorder import Recorder
 from parc1vem.timing import Timers
 

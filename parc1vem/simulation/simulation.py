@@ -25,8 +25,8 @@ from parc1vem.simulation.arguments import Table, checked_case, checked_points, c
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from parc1vem.output.writer import Mode
     from parc1vem.simulation.run import Run
+    from parc1vem.storage.writer import Mode
 
 # The simulation of this process that last took each directory.
 _HOLDERS: weakref.WeakValueDictionary[str, Simulation] = weakref.WeakValueDictionary()
@@ -81,7 +81,7 @@ class Simulation:
         from mpi4py import MPI
 
         from parc1vem.parallel.collective import Lockstep, on_all
-        from parc1vem.simulation.own_case import own_case
+        from parc1vem.simulation.restart.own_case import own_case
         from parc1vem.simulation.run import Run
 
         if comm is None:
@@ -266,8 +266,8 @@ class Simulation:
             on_all(run.comm, self._watch.check)
 
     def _sample(self, method: str, points: ArrayLike, field: str | None) -> Array:
+        from parc1vem.assembly.evaluation import evaluate
         from parc1vem.parallel.collective import on_all
-        from parc1vem.parallel.fields import evaluate
 
         run = self._open(_call(method, field))
         places, outline = on_all(run.comm, lambda: checked_points(points)), run.problem.outline

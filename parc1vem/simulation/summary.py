@@ -9,9 +9,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from parc1vem import __version__
-from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.parallel.runtime import mpi_name
-from parc1vem.solver.stepper import Stepper
+from parc1vem.stepping.stepper import Stepper
 from parc1vem.timing import Timers
 
 LIBRARIES = ("numpy", "scipy", "h5py", "meshio", "shapely", "mpi4py", "petsc4py")

@@ -1,1 +1,1 @@
-"""SNES, KSP and time stepping."""
+"""Newton's method by SNES, and the linear solves by KSP."""

@@ -6,8 +6,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import Array
+from parc1vem.assembly.assembler import Placement
 from parc1vem.element import VERTEX_UNKNOWNS
-from parc1vem.parallel.assembly import Placement
 from parc1vem.scheme.couplings import Coupling, by_block, total
 from parc1vem.solver.options import default_options
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from parc1vem.parallel.discretisation import Discretisation
-from parc1vem.parallel.linearisation import Linearisation
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.linearisation import Linearisation
 from parc1vem.solver.options import matrix_type
 from parc1vem.timing import Timers
 

@@ -14,7 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import noise
-from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.solver.accuracy import grip
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.options import default_options, reason_name, user_set

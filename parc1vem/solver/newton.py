@@ -9,9 +9,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import Array
-from parc1vem.parallel.balance import Balance
-from parc1vem.parallel.discretisation import Discretisation
-from parc1vem.parallel.measures import Measures
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.mass_balance import Balance
+from parc1vem.assembly.measures import Measures
 from parc1vem.solver.accuracy import Accuracy, ConvergenceTest, grip
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.krylov import RESTART, ClosedGmres

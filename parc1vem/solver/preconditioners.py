@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from petsc4py import PETSc
 
+from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.errors import InputError
-from parc1vem.parallel.discretisation import Discretisation
 from parc1vem.solver.inner import on_subdomains
 from parc1vem.solver.separate import Separate
 from parc1vem.solver.split import Split

@@ -7,8 +7,8 @@ couplings that are zero too. While steps are short, the others hardly matter.
 import numpy as np
 from petsc4py import PETSc
 
-from parc1vem.parallel.discretisation import Discretisation
-from parc1vem.parallel.linearisation import Linearisation
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.linearisation import Linearisation
 from parc1vem.scheme.couplings import Coupling
 from parc1vem.solver.inner import Inner, light_factorisation
 

@@ -17,11 +17,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from parc1vem.arrays import Array
+from parc1vem.assembly.assembler import Placement
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.linearisation import Linearisation
+from parc1vem.assembly.space import Cells
 from parc1vem.element import VERTEX_UNKNOWNS
-from parc1vem.parallel.assembly import Placement
-from parc1vem.parallel.discretisation import Discretisation
-from parc1vem.parallel.linearisation import Linearisation
-from parc1vem.parallel.space import Cells
 from parc1vem.scheme.batch import times
 from parc1vem.scheme.couplings import Coupling, Multiple
 from parc1vem.solver.inner import Inner, light_factorisation

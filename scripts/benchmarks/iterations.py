@@ -15,7 +15,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import parc1vem
-from parc1vem.parallel.discretisation import Discretisation
+from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.solver.split import Split
 
 SPACING = 32  # cells between the droplets' centres

@@ -10,7 +10,7 @@ import pytest
 
 from parc1vem import InputError, generate_mesh, load
 from parc1vem.cli import main
-from parc1vem.output.writer import RunWriter
+from parc1vem.storage.writer import RunWriter
 
 close = pytest.approx
 TAU = 2 * np.pi

@@ -106,7 +106,7 @@ def test_a_fault_on_one_rank_ends_them_all(tmp_path):
         import sys
         from mpi4py import MPI
         from parc1vem.cli import main
-        from parc1vem.parallel.measures import Measures
+        from parc1vem.assembly.measures import Measures
 
         if MPI.COMM_WORLD.rank == 1:
             Measures.observables = lambda *_: 1 / 0

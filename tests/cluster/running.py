@@ -12,7 +12,7 @@ from cluster.comparing import assert_same
 
 import parc1vem
 from parc1vem.case import parse_overrides
-from parc1vem.output.checkpoint import Checkpoint
+from parc1vem.storage.checkpoint import Checkpoint
 
 STEP = 2.0**-12
 CASE = (

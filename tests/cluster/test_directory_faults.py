@@ -24,8 +24,8 @@ from cluster.running import (
 )
 
 from parc1vem.errors import InputError
-from parc1vem.output import claim
 from parc1vem.parallel.library import is_open_mpi
+from parc1vem.storage import claim
 
 
 def test_a_second_run_is_refused_and_the_first_is_unharmed(tmp_path, monkeypatch):

@@ -12,14 +12,14 @@ from cluster.running import BRISK, arguments, rank_process, reaping, run_here
 
 from parc1vem import generate_mesh
 from parc1vem.mesh.boundary import classify_boundary
-from parc1vem.output import claim
 from parc1vem.parallel.runtime import start_petsc
+from parc1vem.storage import claim
 
 # Rank 0 stays in one call of C for a minute, while any others wait for it in MPI.
 STUCK = """if True:
     import ctypes, signal, sys
     from parc1vem.cli import main, setting_up
-    from parc1vem.output.checkpoint import Checkpoint
+    from parc1vem.storage.checkpoint import Checkpoint
     from parc1vem.signals import STOP_SIGNALS
     from parc1vem.timing import Timers
 

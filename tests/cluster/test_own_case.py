@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import parc1vem
 from parc1vem import InputError, Simulation
 from parc1vem.case import builtin_names, load_case
-from parc1vem.output.casefile import case_file_text
+from parc1vem.storage.casefile import case_file_text
 
 SHORT = {"time": {"step": 1e-3, "end": 4e-3, "max_steps": 2}, "output": {"picture": False}}
 SQUARES = "OFF\n6 2 0\n0 0 0\n1 0 0\n2 0 0\n0 1 0\n1 1 0\n2 1 0\n4 0 1 4 3\n4 1 2 5 4\n"

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
 from parc1vem.errors import InputError
-from parc1vem.model import Model, as_function
+from parc1vem.expressions import as_function
+from parc1vem.model import Model
 
 U = np.linspace(0.05, 0.95, 10)
 

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from parc1vem.case import load_case
-from parc1vem.model import as_function
+from parc1vem.expressions import as_function
 from parc1vem.model.continuation import continued_energy
 
 ENTROPY = "u*log(u) + (1-u)*log(1-u)"

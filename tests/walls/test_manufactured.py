@@ -5,10 +5,10 @@ import pytest
 from walls.measuring import KINDS, grid
 
 from parc1vem import Simulation
-from parc1vem.model.derivative import differentiate
-from parc1vem.model.expression import Expression
-from parc1vem.model.graph import Graph
-from parc1vem.model.parser import parse
+from parc1vem.expressions.derivative import differentiate
+from parc1vem.expressions.expression import Expression
+from parc1vem.expressions.graph import Graph
+from parc1vem.expressions.parser import parse
 
 SOLUTION = "(1 + t) * (0.3 * sin(2 * x + y) + 0.2 * cos(x - 2 * y))"
 NORMALS = {"left": (-1, 0), "right": (1, 0), "bottom": (0, -1), "top": (0, 1)}

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from parc1vem.analysis.result import Result, load
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.output.plots import analysis as figures
-from parc1vem.output.plots import page
-from parc1vem.output.plots.wording import symbol, time_titles
-from parc1vem.output.result import Result, load
-from parc1vem.output.tables import Table, export_table, stacked
+from parc1vem.plots import analysis as figures
+from parc1vem.plots import page
+from parc1vem.plots.wording import symbol, time_titles
+from parc1vem.storage.tables import Table, export_table, stacked
 
 _MOST_CURVES = 8
 """Times in one figure. The tables hold all."""

@@ -40,7 +40,7 @@ def execute(arguments: Namespace) -> int:
         except OSError as error:
             raise InputError(f"--output {target} cannot be written: {error.strerror}.") from None
         if target.suffix.lower() in _PICTURES:
-            from parc1vem.output.plots import plot_mesh
+            from parc1vem.plots import plot_mesh
 
             plot_mesh(mesh, target, boundary.convex_corners, boundary.reentrant_corners)
         else:

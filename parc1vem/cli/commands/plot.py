@@ -3,9 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
+from parc1vem.analysis.vtu import export_vtu
 from parc1vem.errors import InputError
-from parc1vem.output.plots import plot_run
-from parc1vem.output.vtu import export_vtu
+from parc1vem.plots import plot_run
 
 
 def execute(arguments: Namespace) -> int:

@@ -15,7 +15,7 @@ from parc1vem.cli.setting_up import watched_set_up
 from parc1vem.errors import Interrupted
 from parc1vem.parallel.collective import from_root
 from parc1vem.signals import STOP_SIGNALS, catching
-from parc1vem.simulation.own_case import names_results
+from parc1vem.simulation.restart.own_case import names_results
 from parc1vem.simulation.simulation import Simulation
 from parc1vem.solver.options import unused_options
 

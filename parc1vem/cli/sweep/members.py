@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parc1vem.errors import InputError
-from parc1vem.output.export import export_file
+from parc1vem.storage.export import export_file
 from parc1vem.text import decode
 
 LIST = "variants.txt"

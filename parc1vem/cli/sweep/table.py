@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from parc1vem.analysis.result import load
 from parc1vem.cli.sweep.members import Member
 from parc1vem.cli.sweep.running import Outcome
 from parc1vem.errors import InputError
-from parc1vem.output.result import load
-from parc1vem.output.tables import export_table
+from parc1vem.storage.tables import export_table
 
 NAME = "sweep.csv"
 _OF_ONE_STEP = ("dt", "newton_iterations", "linear_iterations")

@@ -1,0 +1,218 @@
+"""The equation after discretisation in space: M dU/dt + R(t, U) = 0, spread over ranks."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.assembly.assembler import Assembler, Placement
+from parc1vem.assembly.constant_part import ConstantPart
+from parc1vem.assembly.linearisation import Linearisation
+from parc1vem.assembly.space import Space
+from parc1vem.element import VERTEX_UNKNOWNS
+from parc1vem.element.operators import CellMatrices
+from parc1vem.element.walls import WallElement
+from parc1vem.mesh.polygons import next_half_edges
+from parc1vem.parallel.collective import on_all, raise_together
+from parc1vem.scheme.batch import Batch, Equation
+from parc1vem.scheme.couplings import Coupling, Multiple
+from parc1vem.scheme.sample import Sample
+from parc1vem.scheme.scheme import Scheme
+
+T = TypeVar("T")
+
+# A potential that is only saved, and not solved for, needs no more than this relative accuracy.
+_SAVED_POTENTIAL = 1e-5
+# If this share of the cells share their elements, the constant terms are quicker cell by cell.
+_MOSTLY_SHARED = 0.6
+
+
+class Discretisation:
+    """A calibrated scheme on a space. Every method is collective.
+
+    A *state* U is a NumPy array with, for each owned node, the unknowns of each of the scheme's functions
+    over that function's unit. M has no rows for the potentials, whose equations are algebraic. If a user's
+    function raises, NaN is computed in its place, so that all ranks reach `raise_failure`.
+
+    Attributes:
+        batches: those of the space's cells, in the same order, and then those of the named walls.
+        constant_part: the constant terms, if the batches do not apply them.
+    """
+
+    def __init__(self, space: Space, scheme: Scheme) -> None:
+        self.space, self.scheme, self.comm, self.counts = space, scheme, space.comm, space.counts
+        self.n_fields, self.n_functions = len(scheme.fields), len(scheme.names)
+        self.units, self.row_weights = scheme.units, scheme.row_weights
+        self.assembler = Assembler(self.comm, space.layout, self.n_functions)
+        self.column_factors, self.row_factors = map(self._for_each_entry, (self.units, self.row_weights))
+        self._failure: Exception | None = None
+        counts = [(len(cells.numbers), cells.element.basis.shared) for cells in space.batches]
+        sharing, cells = space.total(sum(n for n, shared in counts if shared), sum(n for n, _ in counts))
+        self._by_cells, self.constant_part = bool(sharing > _MOSTLY_SHARED * cells), None
+        with np.errstate(all="ignore"):
+            self.batches = on_all(self.comm, lambda: [*self._cell_batches(), *self._wall_batches()])
+            if not self._by_cells:
+                steady = [(placement, batch.steady) for placement, batch in self.batches]
+                factors = np.outer(self.row_weights, self.units)
+                self.constant_part = ConstantPart(space, self.n_fields, factors, steady)
+
+    def unknowns(self, state: Array) -> Array:
+        """A view of a state by owned node, function and unknown. It needs no other rank."""
+        return state.reshape(-1, self.n_functions, VERTEX_UNKNOWNS)
+
+    def functions(self, state: Array) -> list[Array]:
+        """The state's functions, in their own units. It needs no other rank."""
+        return [(self.unknowns(state)[:, i] * unit).ravel() for i, unit in enumerate(self.units)]
+
+    def state(self, functions: Sequence[Array]) -> Array:
+        """The state with these leading functions, and zero for the others. It needs no other rank."""
+        state = np.zeros(self.assembler.sizes[0])
+        for i, function in enumerate(functions):
+            self.unknowns(state)[:, i] = function.reshape(-1, VERTEX_UNKNOWNS) / self.units[i]
+        return state
+
+    def completed(self, t: float, fields: Sequence[Array]) -> Array:
+        """The state with these fields, and the potentials that go with them. Those are zero if undefined."""
+        state = self.state(fields)
+        if self.n_functions == self.n_fields or (loads := self._loads(t, state)) is None:
+            return state
+        return self.state([*fields, *map(self.space.with_moments, loads[self.n_fields :])])
+
+    def rate(self, t: float, state: Array) -> Array | None:
+        """dU/dt, with zero for the potentials; None if the equation is not finite there."""
+        if (loads := self._loads(t, state)) is None:
+            return None
+        return self.state([self.space.divide_by_mass(load) for load in loads[: self.n_fields]])
+
+    def snapshot(self, t: float, state: Array) -> dict[str, Array]:
+        """The fields and their potentials, by name."""
+        named = dict(zip(self.scheme.names, self.functions(state), strict=True))
+        field = self.scheme.physics.fields[0]
+        if self.scheme.form == "primal":
+            load = np.empty_like(state)
+            with np.errstate(all="ignore"):
+                parts = ((place, batch.potential(t, u)) for place, batch, u in self._gathered(state))
+                self.assembler.sum_vectors(parts, load)
+            named[field.potential] = self.space.with_moments(load, _SAVED_POTENTIAL)
+        return named
+
+    def samples(self, t: float, state: Array) -> Iterator[tuple[Batch, Sample]]:
+        """Each batch with the state on it. The call is collective; the iteration is not."""
+        return ((batch, batch.sample(t, u)) for _, batch, u in self._gathered(state))
+
+    def residual(self, t: float, state: Array, rate: Array, result: Array) -> None:
+        """Put M rate + R(t, state) into `result`."""
+
+        def vectors() -> Iterator[tuple[Placement, dict[int, Array]]]:
+            for placement, batch, u in gathered:
+                own = None if rates is None else placement.gather(rates, self.n_fields)
+                found = self.guarded(batch.residual, t, u, own)
+                yield placement, {0: np.full(u.shape[1:], np.nan)} if found is None else found
+
+        rates = None if self.constant_part else self.assembler.with_ghosts(rate, self.column_factors).copy()
+        gathered = self._gathered(state)
+        with np.errstate(all="ignore"):
+            self.assembler.sum_vectors(vectors(), result, self.row_factors)
+            if self.constant_part:
+                self.constant_part.add_residual(state, rate, result)
+        result[self.space.held] = self.space.held_mass * rate[self.space.held]
+
+    def linearise(self, t: float, state: Array, shift: float, *, exact: bool = True) -> Linearisation:
+        """shift · M + ∂R/∂U. Unless it is `exact`, coefficients such as the mobility are held fixed."""
+        pieces, applied = [], []
+        with np.errstate(all="ignore"):
+            for placement, batch, u in self._gathered(state):
+                if (found := self.guarded(batch.jacobian, t, u, shift, exact)) is None:
+                    undefined: Coupling = Multiple(
+                        0, 0, CellMatrices(np.full((1, len(u[0]), len(u[0])), np.nan))
+                    )
+                    found = [undefined], [undefined]
+                pieces += [(placement, found[0])] * bool(found[0])
+                applied += [(placement, found[1])] * bool(found[1])
+        return Linearisation(self, shift, pieces, applied)
+
+    def energy(self, t: float, state: Array) -> float:
+        """The energy of the whole domain."""
+        with np.errstate(all="ignore"):
+            parts = [self.guarded(batch.equation.energy, sample) for batch, sample in self.samples(t, state)]
+        energy = float(self.space.total(sum(math.nan if part is None else part for part in parts))[0])
+        if math.isnan(energy):
+            self.raise_failure()
+        return energy
+
+    def guarded(self, compute: Callable[..., T], *arguments: Any) -> T | None:
+        """The result on this rank alone, or None if it fails."""
+        try:
+            return compute(*arguments)
+        except Exception as failure:
+            self._failure = self._failure or failure
+            return None
+
+    def raise_failure(self) -> None:
+        """If a user's function has raised an exception on any rank, raise it on all."""
+        failure, self._failure = self._failure, None
+        raise_together(self.comm, failure)
+
+    def destroy(self) -> None:
+        """Free the PETSc objects, but not the space's."""
+        self.assembler.destroy()
+        if self.constant_part:
+            self.constant_part.destroy()
+        own = len(self.space.batches) if self.n_functions == 1 else 0
+        for placement, _ in self.batches[own:]:
+            placement.destroy()
+
+    def _gathered(self, state: Array) -> Iterator[tuple[Placement, Batch, Array]]:
+        local = self.assembler.with_ghosts(state, self.column_factors)
+        return ((placement, batch, placement.gather(local)) for placement, batch in self.batches)
+
+    def _loads(self, t: float, state: Array) -> list[Array] | None:
+        """−R(t, state) for each function, without the rows' weights; None if that is not finite."""
+        result = np.empty_like(state)
+        self.residual(t, state, np.zeros_like(state), result)
+        self.raise_failure()
+        if not math.isfinite(self.space.total(np.abs(result).sum())[0]):
+            return None
+        return [(self.unknowns(result)[:, i] / -weight).ravel() for i, weight in enumerate(self.row_weights)]
+
+    def _for_each_entry(self, factors: Array) -> Array | None:
+        if (factors == 1).all():
+            return None
+        return np.tile(np.repeat(factors, VERTEX_UNKNOWNS), self.space.layout.n_owned)
+
+    def _batch(self, equation: Equation) -> Batch:
+        numbers = {name: number for number, name in enumerate(self.scheme.names)}
+        return Batch(equation, numbers, applies_constants=self._by_cells)
+
+    def _cell_batches(self) -> Iterator[tuple[Placement, Batch]]:
+        domain = self.space.layout.domain
+        for cells in self.space.batches:
+            labels = np.where(domain.walls[cells.half_edges], domain.wall_labels[cells.half_edges], -2)
+            equation = self.scheme.on_cells(cells.element, cells.region, labels)
+            yield cells.placement.for_functions(self.n_functions), self._batch(equation)
+
+    def _wall_batches(self) -> Iterator[tuple[Placement, Batch]]:
+        layout, physics = self.space.layout, self.scheme.physics
+        domain, mesh = layout.domain, layout.domain.mesh
+        on_walls = np.flatnonzero(domain.wall_labels >= 0)
+        regions = domain.regions[np.searchsorted(mesh.offsets, on_walls, side="right") - 1]
+        for label, wall in enumerate(physics.walls):
+            # A contact angle is another energy on each material.
+            own, parts = domain.wall_labels[on_walls] == label, regions * (len(wall.wetting) > 1)
+            for region in np.unique(parts[own]).tolist():
+                edges = on_walls[own & (parts == region)]
+                ends = mesh.connectivity[np.column_stack([edges, next_half_edges(mesh)[edges]])]
+                free = (
+                    np.zeros(ends.shape, bool)
+                    if self.space.free_ends is None
+                    else self.space.free_ends[edges]
+                )
+                element = WallElement(
+                    mesh.points[ends], domain.frames[ends], free, axisymmetric=physics.axisymmetric
+                )
+                placement = Placement(layout, layout.local_nodes[ends], None, self.n_functions)
+                equation = self.scheme.on_wall(element, replace(wall, energy=wall.energy_on(region)))
+                yield placement, self._batch(equation)

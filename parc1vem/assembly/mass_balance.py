@@ -1,0 +1,50 @@
+"""The masses that the equation conserves, which an inexact solve does not."""
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.assembly.discretisation import Discretisation
+
+
+class Balance:
+    """Masses are (conserved fields, pieces of the domain), in the state's units. Methods are collective.
+
+    Attributes:
+        fields: the numbers of the conserved fields.
+        responds: whether what is supplied depends on the state.
+    """
+
+    def __init__(self, system: Discretisation) -> None:
+        self._system, self._space = system, system.space
+        self.fields, self.responds = system.scheme.conserved, system.scheme.supply_responds
+        self._open = bool(system.scheme.supplied)
+        self._shape = len(self.fields), self._space.layout.n_pieces
+
+    def masses(self, state: Array) -> Array:
+        """The integral of each conserved field over each piece."""
+        unknowns = self._system.unknowns(state)
+        masses = [self._space.piece_masses(unknowns[:, i].ravel()) for i in self.fields]
+        return np.reshape(masses, self._shape)
+
+    def supply(self, t: float, state: Array) -> Array:
+        """The rate at which sources and walls add to those."""
+        system, rates = self._system, np.zeros(self._shape)
+        if not self._open:
+            return rates
+        for (placement, _), (batch, sample) in zip(system.batches, system.samples(t, state), strict=True):
+            for term in batch.equation.supplies:
+                if term.test and (i := term.test.number) in self.fields:
+                    outflow = system.guarded(term.integrals, sample)
+                    pieces = self._space.pieces[placement.nodes[:, 0]]
+                    sums = np.nan if outflow is None else np.bincount(pieces, outflow, self._shape[1])
+                    rates[self.fields.index(i)] -= sums / system.units[i]
+        return self._space.total(*rates.ravel()).reshape(self._shape)
+
+    def add(self, state: Array, masses: Array) -> None:
+        """Add to a state, in place, the constants that add these masses."""
+        for i, own in zip(self.fields, masses, strict=True):
+            self._space.add_masses(self._system.unknowns(state)[:, i, 0], own)
+
+    def mean_change(self, masses: Array) -> float:
+        """The most that adding these masses changes a field, on average. It needs no other rank."""
+        return float(np.abs(masses).sum(axis=1).max(initial=0.0)) / self._space.area

@@ -1,0 +1,68 @@
+"""Norms and integrals of a distributed state. All are collective, and the same on every rank."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.element import VERTEX_UNKNOWNS
+from parc1vem.mesh.polygons import cell_areas
+
+
+class Measures:
+    """Measures the fields of a discretisation's states. Arrays have one number for each field.
+
+    Attributes:
+        start_spans: the widths of the fields' ranges at t = 0, in the state's units.
+    """
+
+    def __init__(self, system: Discretisation) -> None:
+        self._system, self._space = system, system.space
+        self.start_spans = system.scheme.scales.spans / system.units[: system.n_fields]
+
+    def values(self, state: Array) -> list[Array]:
+        """Views of the fields' values at the owned vertices, in the state's units."""
+        unknowns = self._system.unknowns(state)
+        return [unknowns[:, i, 0] for i in range(self._system.n_fields)]
+
+    def rms(self, state: Array) -> Array:
+        """The root mean square of the vertex values."""
+        squares = self._space.total(*(values @ values for values in self.values(state)))
+        return np.sqrt(squares / self._space.n_vertices)
+
+    def spread(self, state: Array) -> tuple[Array, Array]:
+        """Twice the standard deviation of the vertex values, and their root mean square."""
+        fields, space = self.values(state), self._space
+        means = space.total(*(values.sum() for values in fields)) / space.n_vertices
+        deviations = [values - mean for values, mean in zip(fields, means, strict=True)]
+        variances = space.total(*(part @ part for part in deviations)) / space.n_vertices
+        return 2 * np.sqrt(variances), np.sqrt(variances + means**2)
+
+    def observables(self, state: Array) -> list[dict[str, float]]:
+        """For each field, in its own units: the mass, the least and greatest vertex value, and a length.
+
+        The length is the area over the length of all interfaces, which is ∫|∇u| / (max − min).
+        """
+        space, found = self._space, []
+        for u in self._system.functions(state)[: self._system.n_fields]:
+            local = space.assembler.with_ghosts(u).reshape(-1, VERTEX_UNKNOWNS)
+            slopes = np.sqrt(local[:, 1] ** 2 + local[:, 2] ** 2)
+            area, weights = self._slope_weights
+            mass, variation, area = map(float, space.total(space.mass_weights @ u, slopes @ weights, area))
+            least, greatest = space.extremes(space.values(u))
+            length = area * (greatest - least) / variation if variation > 0 else math.nan
+            found.append({"mass": mass, "min": least, "max": greatest, "length": length})
+        return found
+
+    @cached_property
+    def _slope_weights(self) -> tuple[float, Array]:
+        """This rank's area, and its shares at the local nodes over their sizes."""
+        layout = self._space.layout
+        mesh, counts = layout.domain.mesh, np.diff(layout.domain.mesh.offsets)
+        areas = cell_areas(mesh)
+        shares = np.repeat(areas / counts, counts) / layout.domain.vertex_sizes[mesh.connectivity]
+        return areas.sum(), np.bincount(
+            layout.local_nodes[mesh.connectivity], shares, len(layout.natural_numbers)
+        )

@@ -1,0 +1,123 @@
+"""From a function of position to a function of the space."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.assembly.space import Cells, Space
+from parc1vem.element import VERTEX_UNKNOWNS
+from parc1vem.element.geometry import monomial_gradients, transposed
+from parc1vem.element.moments import Field, Moments, moments, moments_across_jumps
+from parc1vem.element.quadrature import polygon_rule
+from parc1vem.parallel.collective import on_all
+
+# A cell is rough if no polynomial comes closer to the function than this fraction of the function's range.
+_ROUGH = 0.05
+# A jump is located to this fraction of the domain's size.
+_FINEST = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    """What is known of a function of position on each batch of a space.
+
+    Attributes:
+        rough: on each batch, which cells the function jumps in, or varies too quickly for.
+        least, greatest: its extremes over the whole domain.
+    """
+
+    moments: list[Moments]
+    rough: list[Array]
+    least: float
+    greatest: float
+
+
+def integrate(space: Space, function: Field, *, follow_jumps: bool = True) -> Integrals:
+    """Collective. The function's moments on each cell, by finer rules on rough cells if `follow_jumps`."""
+    found = on_all(space.comm, lambda: [moments(batch.element, function) for batch in space.batches])
+    least, greatest = space.extremes(np.array([[own.least.min(), own.greatest.max()] for own in found]))
+    jump = _ROUGH * (greatest - least) + 1e-9 * max(-least, greatest)
+    rough = [(own.misfit > jump) & follow_jumps for own in found]
+    finest = _FINEST * math.sqrt(space.plane_area)
+
+    def refine() -> None:
+        for batch, own, cells in zip(space.batches, found, map(np.flatnonzero, rough), strict=True):
+            if len(cells):
+                own.integrals[:, cells] = moments_across_jumps(batch.element, cells, function, jump, finest)
+
+    on_all(space.comm, refine)
+    return Integrals(found, rough, least, greatest)
+
+
+def project(
+    space: Space,
+    function: Field,
+    *,
+    follow_jumps: bool = True,
+    admits: Callable[[float, float], bool] = lambda least, greatest: True,
+) -> tuple[Array, tuple[float, float]]:
+    """Collective. A function of the space with the mass of `function(x, y)`, and the extremes of the latter.
+
+    It is the L² projection, m(u, v) = ∫ function · p(v). That overshoots next to a jump. If the model then no
+    longer `admits` its range of vertex values, a local fit is taken, which stays in the function's own range.
+    """
+    integrals = integrate(space, function, follow_jumps=follow_jumps)
+    load = space.uniform(0.0)
+    parts = zip(space.batches, integrals.moments, strict=True)
+    space.assembler.sum_vectors(
+        (
+            (batch.placement, {0: batch.element.projection.transposed_times(own.integrals)})
+            for batch, own in parts
+        ),
+        load,
+    )
+    u, extremes = space.with_moments(load), (integrals.least, integrals.greatest)
+    jumps = space.total(sum(cells.sum() for cells in integrals.rough))[0] > 0
+    reached = space.extremes(space.values(u))
+    if jumps and not on_all(space.comm, lambda: admits(*reached)):
+        u = _bounded(space, integrals, space.piece_masses(u))
+    return u, extremes
+
+
+def _bounded(space: Space, integrals: Integrals, masses: Array) -> Array:
+    """The mean over the cells at each vertex of their polynomials, or of their means where they are rough."""
+    layout, low, high = space.layout, integrals.least, integrals.greatest
+    sums, weights = np.zeros((2, len(layout.natural_numbers), VERTEX_UNKNOWNS))
+    for batch, own, rough in zip(space.batches, integrals.moments, integrals.rough, strict=True):
+        areas, nodes = batch.areas[:, None, None], batch.placement.nodes
+        np.add.at(sums, nodes, areas * _at_vertices(batch, own.integrals, rough))
+        np.add.at(weights, nodes, areas)
+    rows = (space.assembler.sum_local(sums) / space.assembler.sum_local(weights)).reshape(-1, VERTEX_UNKNOWNS)
+    values = np.clip(rows[:, 0], low, high, out=rows[:, 0])
+    # A cubic along an edge stays in range if its slopes are at most three times the room over the length.
+    frames = layout.at_owned_nodes(layout.domain.frames)
+    sizes = layout.at_owned_nodes(layout.domain.vertex_sizes)[:, None]
+    room = 3 * np.minimum(values - low, high - values)[:, None]
+    rows[:, 1:] = np.clip(np.einsum("nxj,nx->nj", frames, rows[:, 1:]) * sizes**2, -room, room)
+
+    u, shape = rows.ravel(), space.uniform(0.0)
+    space.values(shape)[:] = (values - low) * (high - values)
+    held = space.piece_masses(shape)
+    shares = np.divide(masses - space.piece_masses(u), held, out=np.zeros_like(held), where=held > 0)
+    values += shares[space.pieces[: len(values)]] * space.values(shape)
+    space.add_masses(values, masses - space.piece_masses(u))
+    return u
+
+
+def _at_vertices(batch: Cells, integrals: Array, rough: Array) -> Array:
+    """The value and gradient (c, k, 3) of each cell's nearest polynomial, a constant if it is rough."""
+    placing, degree = batch.element.placing, batch.element.degree
+    offsets, weights = polygon_rule(placing.corners, 4)
+    basis = placing.monomials(offsets, degree)
+    gram = transposed(basis * (weights * placing.density(offsets))[..., None]) @ basis
+    scaled = (integrals / placing.sizes**2).T[..., None]
+    coefficients = np.linalg.inv(gram) @ scaled
+    coefficients[rough] = 0.0
+    coefficients[rough, 0] = (scaled[:, 0] / gram[:, :1, 0])[rough]
+    local = placing.corners @ placing.maps
+    slopes = (monomial_gradients(local[..., 0], local[..., 1], degree) @ coefficients[:, None])[..., 0]
+    slopes = slopes @ transposed(placing.maps) / placing.sizes[:, None, None]
+    return np.concatenate([placing.monomials(placing.corners, degree) @ coefficients, slopes], axis=2)

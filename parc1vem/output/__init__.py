@@ -1,1 +1,0 @@
-"""History, snapshots, checkpoints and pictures. Nothing here uses MPI or PETSc."""

@@ -1,0 +1,1 @@
+"""Checks of the model and of the solution, and what the user is told when they fail."""

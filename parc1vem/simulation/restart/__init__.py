@@ -1,0 +1,1 @@
+"""Going on from a stored run: whether it may, and with which case."""

@@ -1,0 +1,59 @@
+"""The discretisation and the states from which a run takes its next step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from parc1vem.arrays import Array
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.case import Case
+from parc1vem.model.flow import FileComponent
+from parc1vem.simulation.diagnostics.checks import check_ranges, check_state, unresolved_source
+from parc1vem.simulation.diagnostics.monitor import Monitor
+from parc1vem.simulation.setup.initial import Start
+from parc1vem.simulation.setup.problem import Problem
+from parc1vem.simulation.setup.velocity import check_velocity
+
+# As fractions of time.end, when functions of t are checked. The middle one is no simple fraction of a period.
+_CHECK_TIMES = (0.0, 0.382, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Beginning:
+    """`ranges` are those of the fields at t = 0, and `states` what the integrator remembers."""
+
+    system: Discretisation
+    ranges: dict[str, tuple[float, float]]
+    states: list[Array]
+
+
+def new_beginning(problem: Problem, case: Case, starts: list[Start], monitor: Monitor) -> Beginning:
+    """Collective. At t = 0, provided that the model can be solved from there."""
+    ranges = {name: start.range for name, start in zip(problem.scheme.fields, starts, strict=True)}
+    functions, times = [start.function for start in starts], tuple(case.time.end * f for f in _CHECK_TIMES)
+    if all(start.is_own for start in starts):
+        check_ranges(problem, functions, ranges)
+    check_velocity(
+        problem, times, from_file=any(isinstance(w, FileComponent) for w in case.physics.velocity or ())
+    )
+    system = problem.discretise(ranges)
+    state = system.completed(0.0, functions)
+    check_state(system, state)
+    if message := unresolved_source(system, ranges, times):
+        monitor.warn("source", message)
+    return Beginning(system, ranges, [state])
+
+
+def resumed_beginning(problem: Problem, functions: list[Array], meta: dict[str, Any]) -> Beginning:
+    """Collective. From the `functions` of a checkpoint, state after state."""
+    space, fields, stored = problem.space, problem.scheme.fields, meta.get("functions", ["u"])
+    present = functions[: len(fields)]
+    ranges = meta.get("ranges") or {"u": space.extremes(space.values(present[0]))}
+    system = problem.discretise(ranges)
+    if meta["stepper"]["integrator"] is not None:
+        groups = range(0, len(functions), len(stored))
+        return Beginning(system, ranges, [system.state(functions[i : i + len(stored)]) for i in groups])
+    if meta.get("form", "primal") != problem.outline.form and "mass" in meta["row"]:
+        # The two forms integrate the same unknowns a little differently.
+        missing = meta["row"]["mass"] - space.piece_masses(present[0]).sum()
+        space.values(present[0])[:] += missing / space.area
+    return Beginning(system, ranges, [system.completed(meta["stepper"]["times"][0], present)])

@@ -1,0 +1,102 @@
+"""From the user's mesh, which only rank 0 has, to a run that is ready for its next step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+from parc1vem.case import Case
+from parc1vem.mesh.polygons import Mesh
+from parc1vem.simulation.diagnostics.monitor import Monitor
+from parc1vem.simulation.marching import March
+from parc1vem.simulation.recorder import Recorder
+from parc1vem.simulation.restart.migration import in_form
+from parc1vem.simulation.setup.beginning import new_beginning, resumed_beginning
+from parc1vem.simulation.setup.flow import Flow
+from parc1vem.simulation.setup.initial import Starts
+from parc1vem.simulation.setup.problem import Problem
+from parc1vem.timing import Timers
+
+# Most runs refine nothing, and start sooner without those modules.
+if TYPE_CHECKING:
+    from parc1vem.simulation.setup.refining import Refiner
+
+
+@dataclass(frozen=True, eq=False)
+class Ready:
+    """What a set-up gives.
+
+    Attributes:
+        notes, start_notes: how all files were read, and those of the start alone.
+        meta: that of the checkpoint which the run goes on from, if any.
+    """
+
+    march: March
+    monitor: Monitor
+    notes: list[str]
+    start_notes: list[str]
+    meta: dict[str, Any] | None
+
+
+def fresh(comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers) -> Ready:
+    """Collective. At t = 0."""
+    with timers("initial state"):
+        flow, starts = Flow.read(comm, case.physics, mesh), Starts.read(comm, case, mesh)
+    refiner, seen = _refiner(comm, case, mesh, flow, timers), None
+    if refiner:
+        with timers("refining"):
+            problem, fields, seen = refiner.resolving(starts)
+    else:
+        problem = Problem.build(comm, case, mesh, timers, flow)
+    monitor = _monitor(case, problem, [*flow.warnings, *starts.warnings])
+    with timers("initial state"):
+        beginning = new_beginning(problem, case, fields if refiner else starts.on(problem), monitor)
+    if refiner and seen:
+        from parc1vem.simulation.adapting import AdaptiveMarch
+
+        march: March = AdaptiveMarch(refiner, problem, beginning, None, timers, seen)
+    else:
+        march = March(case, problem, beginning, None, timers)
+    return Ready(march, monitor, [*flow.notes, *starts.notes], starts.notes, None)
+
+
+def resumed(comm: MPI.Comm, case: Case, mesh: Mesh | None, recorder: Recorder, timers: Timers) -> Ready:
+    """Collective. At the recorder's checkpoint."""
+    assert recorder.meta is not None
+    with timers("initial state"):
+        flow = Flow.read(comm, case.physics, mesh)
+    if refiner := _refiner(comm, case, mesh, flow, timers):
+        with timers("refining"):
+            problem = refiner.problem_on(refiner.forest_of(recorder.leaves()))
+    else:
+        problem = Problem.build(comm, case, mesh, timers, flow)
+    monitor, meta = _monitor(case, problem, list(flow.warnings)), in_form(recorder.meta, problem.outline.form)
+    with timers("initial state"):
+        beginning = resumed_beginning(problem, recorder.resume(problem), meta)
+    if refiner and case.adapt.enabled:
+        from parc1vem.adapt.indicator import Seen
+        from parc1vem.simulation.adapting import AdaptiveMarch
+
+        march: March = AdaptiveMarch(refiner, problem, beginning, meta, timers, Seen.restored(meta["seen"]))
+    else:
+        march = March(case, problem, beginning, meta, timers)
+    notes = meta.get("notes", [])
+    return Ready(march, monitor, [*flow.notes, *notes], notes, meta)
+
+
+def _refiner(comm: MPI.Comm, case: Case, mesh: Mesh | None, flow: Flow, timers: Timers) -> Refiner | None:
+    if not (case.adapt.enabled or case.mesh.refine):
+        return None
+    from parc1vem.simulation.setup.refining import Refiner
+
+    with timers("refining"):
+        return Refiner(comm, case, mesh, flow)
+
+
+def _monitor(case: Case, problem: Problem, warnings: list[str]) -> Monitor:
+    monitor = Monitor(case, problem.outline.warnings, speaks=problem.space.comm.rank == 0)
+    for warning in warnings:
+        monitor.warn(warning, warning)
+    return monitor

@@ -1,0 +1,1 @@
+"""Time integrators, the step size controller, and the stepper that joins them."""

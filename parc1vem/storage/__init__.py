@@ -1,0 +1,1 @@
+"""The stored formats: history, snapshots and checkpoints. Nothing here uses MPI or PETSc."""

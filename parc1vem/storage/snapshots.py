@@ -1,0 +1,85 @@
+"""Snapshots: the solution at one time, in an HDF5 file of its own."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+
+from parc1vem.arrays import Array
+from parc1vem.errors import InputError
+from parc1vem.storage import filenames, hdf5
+from parc1vem.storage.jsontext import exact_json
+
+_ADVICE = "Move it out of the directory to use the other snapshots."
+
+
+class Snapshot(NamedTuple):
+    """A saved time.
+
+    Attributes:
+        number: that in its file's name.
+        fields: the names of the fields, and then of the potentials.
+        mesh: the path of its mesh's file, relative to the results directory.
+    """
+
+    time: float
+    number: int
+    fields: tuple[str, ...]
+    mesh: str
+
+    @property
+    def name(self) -> str:
+        """The file's path, relative to the results directory."""
+        return filenames.snapshot_name(self.number)
+
+
+def dataset_names(field: str) -> tuple[str, str]:
+    """Where a snapshot has the values and the gradients of a field or a potential."""
+    return ("u", "gradient") if field == "u" else (f"values/{field}", f"gradients/{field}")
+
+
+def write_snapshot(
+    file: h5py.File, snapshot: Snapshot, step: int, fields: Mapping[str, hdf5.Stream], n_points: int
+) -> None:
+    """Fill a new snapshot. Each of the `fields` has the rows (value, d/dx, d/dy), (n_points, 3)."""
+    file.attrs["time"] = snapshot.time
+    file.attrs["step"] = int(step)
+    hdf5.write_text(file, "contents", exact_json({"fields": snapshot.fields, "mesh": snapshot.mesh}))
+    for field, stream in fields.items():
+        names = dataset_names(field)
+        values = hdf5.RowWriter(file, names[0], (n_points,))
+        gradients = hdf5.RowWriter(file, names[1], (n_points, 2))
+        for block in stream:
+            values.append(block[:, 0])
+            gradients.append(block[:, 1:])
+        values.finish()
+        gradients.finish()
+
+
+def find_snapshots(directory: Path) -> list[Snapshot]:
+    """The snapshots in a results directory, in order of time."""
+    snapshots = []
+    for number in filenames.snapshot_numbers(directory):
+        with hdf5.reading(directory / filenames.snapshot_name(number), _ADVICE) as file:
+            snapshots.append(_described(file, number))
+    return sorted(snapshots)
+
+
+def read_dataset(directory: Path, snapshot: Snapshot, name: str) -> Array:
+    """One dataset of a snapshot, provided that its file is still of that time and on that mesh."""
+    path = directory / snapshot.name
+    with hdf5.reading(path, _ADVICE) as file:
+        now = _described(file, snapshot.number)
+        if (now.time, now.mesh) != (snapshot.time, snapshot.mesh):
+            raise InputError(f"{path} was replaced after the results were loaded. Load them again.")
+        return hdf5.read_array(file[name])
+
+
+def _described(file: h5py.File, number: int) -> Snapshot:
+    time = float(file.attrs["time"])
+    if file.attrs["format_version"] < 3:
+        return Snapshot(time, number, ("u",), filenames.MESH)
+    contents = json.loads(hdf5.read_text(file["contents"]))
+    return Snapshot(time, number, tuple(contents["fields"]), contents["mesh"])
