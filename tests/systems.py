@@ -62,7 +62,7 @@ def growth_rates(system, value):
     reduced = whole[np.ix_(u, u)]
     if mu.any():
         reduced -= whole[np.ix_(u, mu)] @ np.linalg.solve(whole[np.ix_(mu, mu)], whole[np.ix_(mu, u)])
-    free = np.ix_(*2 * [np.setdiff1d(np.arange(len(mass)), system.space.held)])
+    free = np.ix_(*2 * [np.setdiff1d(np.arange(len(mass)), system.space.constrained)])
     return np.sort_complex(np.linalg.eigvals(-np.linalg.solve(mass[free], reduced[free])))[::-1]
 
 

@@ -1,4 +1,4 @@
-"""Makes each rank's `Layout` of a forest, without any rank seeing more than its own cells."""
+"""Makes each rank's `IndexMap` of a forest, without any rank seeing more than its own cells."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from parc1vem.adapt.hierarchy import Hierarchy, LeafMesh
 from parc1vem.arrays import Array, offsets_from
 from parc1vem.mesh.domain import Domain, wall_frames
 from parc1vem.mesh.polygons import cell_diameters, half_edge_cells, next_half_edges
-from parc1vem.parallel.index_map import Layout
+from parc1vem.parallel.index_map import IndexMap
 
 
-def number_nodes(hierarchy: Hierarchy, leaves: LeafMesh, *, hold_walls: bool) -> Layout:
+def number_nodes(hierarchy: Hierarchy, leaves: LeafMesh, *, hold_walls: bool) -> IndexMap:
     """Collective. A node belongs to the lowest rank that uses it.
 
-    The layout has the points of `leaves` in their order, but not the cells. `hold_walls` is as in
+    The index_map has the points of `leaves` in their order, but not the cells. `hold_walls` is as in
     `prepare_domain`.
     """
     comm, cells = hierarchy.comm, leaves.cells
@@ -57,7 +57,7 @@ def number_nodes(hierarchy: Hierarchy, leaves: LeafMesh, *, hold_walls: bool) ->
     order = np.lexsort((np.maximum.reduceat(numbers[tails], mesh.offsets[:-1]), shared))
     slab = points.collect(numbers[nodes], np.maximum)
     n_pieces = int(hierarchy.coarse.pieces.max()) + 1
-    return Layout(
+    return IndexMap(
         domain.restrict(order), ownership, len(owned), natural[local], numbers[local], slab, n_pieces
     )
 

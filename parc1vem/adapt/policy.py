@@ -38,7 +38,7 @@ def interface_lengths(seen: Seen) -> Array:
         return 1 / np.sqrt(np.where(seen.concavity > 0, seen.concavity, seen.convexity / 2))
 
 
-class Wishes:
+class RefinementFlags:
     """The sizes that a surveyed state asks for. The methods are collective.
 
     Args:

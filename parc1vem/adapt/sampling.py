@@ -8,7 +8,7 @@ import numpy as np
 from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.adapt.indicator import Seen
-from parc1vem.adapt.policy import Wishes
+from parc1vem.adapt.policy import RefinementFlags
 from parc1vem.adapt.splitting import is_too_large, splits_for
 from parc1vem.adapt.trees import levels
 from parc1vem.arrays import Array, turned_right
@@ -32,7 +32,7 @@ def resolve(
     coarsest: Forest,
     mesh_of: Callable[[Forest], LeafMesh],
     fields_on: Callable[[Mesh], Sequence[Field]],
-    judge: Callable[[LeafMesh, Array], Wishes],
+    judge: Callable[[LeafMesh, Array], RefinementFlags],
 ) -> tuple[Forest, Seen]:
     """Collective. A refinement of `coarsest` that the `judge` is content with, and what it has seen.
 
@@ -45,15 +45,15 @@ def resolve(
         leaves = mesh_of(forest)
         fields = fields_on(leaves.cells.mesh)
         rows = _vertex_rows(leaves, fields)
-        wishes = judge(leaves, rows)
-        splits = np.append(floor, wishes.roomy_splits(0.0))
-        if not wishes.is_short(0.0):
-            missed = splits[:0] if searched else _missed(leaves, fields, rows, wishes.seen, wishes.finest)
+        flags = judge(leaves, rows)
+        splits = np.append(floor, flags.roomy_splits(0.0))
+        if not flags.is_short(0.0):
+            missed = splits[:0] if searched else _missed(leaves, fields, rows, flags.seen, flags.finest)
             if not forest.lacks(missed):
-                return forest.with_splits(splits), wishes.seen
+                return forest.with_splits(splits), flags.seen
             splits, searched = np.append(splits, missed), True
         forest = forest.with_splits(splits)
-    return forest, wishes.seen
+    return forest, flags.seen
 
 
 def coefficients_in_space(physics: Physics, end: float) -> list[Field]:

@@ -1,7 +1,7 @@
 """Which cells must be split, for given sizes, a band around them, and neighbours that differ by one level.
 
-Each function here gives for a union of wishes the union of its results. So each rank works out the
-consequences of its own wishes alone, and the mesh does not depend on who wished for what.
+Each function here gives for a union of flags the union of its results. So each rank works out the
+consequences of its own flags alone, and the mesh does not depend on who flagged what.
 """
 
 import numpy as np

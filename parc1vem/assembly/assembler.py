@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from parc1vem.arrays import Array, offsets_from
 from parc1vem.element import VERTEX_UNKNOWNS
-from parc1vem.parallel.index_map import Layout
+from parc1vem.parallel.index_map import IndexMap
 
 
 class Placement:
@@ -23,8 +23,8 @@ class Placement:
         scales: the factors (c, k, 3) from a vector's entries to the batch's unknowns, or None for ones.
     """
 
-    def __init__(self, layout: Layout, nodes: Array, scales: Array | None, functions: int = 1) -> None:
-        self.nodes, self.scales, self._layout, self._functions = nodes, scales, layout, functions
+    def __init__(self, index_map: IndexMap, nodes: Array, scales: Array | None, functions: int = 1) -> None:
+        self.nodes, self.scales, self._index_map, self._functions = nodes, scales, index_map, functions
         self._factors, self._zeros = None, np.zeros(0, dtype=np.int64)
         if scales is not None:
             factors = np.ascontiguousarray(scales.reshape(len(nodes), -1).T)
@@ -39,7 +39,7 @@ class Placement:
         return (
             self
             if functions == self._functions
-            else Placement(self._layout, self.nodes, self.scales, functions)
+            else Placement(self._index_map, self.nodes, self.scales, functions)
         )
 
     def gather(self, local: Array, count: int | None = None) -> Array:
@@ -78,7 +78,7 @@ class Placement:
                 values.view(triple)[:, :, row, :, :, column] = items.reshape(-1, k, VERTEX_UNKNOWNS, k)
         (inner, outer), add = self._rows, PETSc.InsertMode.ADD
         if not matrix.getType().endswith(PETSc.Mat.Type.BAIJ):
-            inner, outer = inner[:0], self._layout.global_numbers[self.nodes].astype(PETSc.IntType)
+            inner, outer = inner[:0], self._index_map.global_numbers[self.nodes].astype(PETSc.IntType)
         values, split = values.reshape(c, -1), len(inner)
         if split:
             # This rank's own diagonal block takes values twice as fast as the parallel matrix does.
@@ -110,9 +110,11 @@ class Placement:
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
         """The local numbers for the leading cells that have only owned nodes, and the others' global ones."""
-        nodes, layout = self.nodes, self._layout
-        inner = np.argmax(np.append(nodes.max(axis=1), layout.n_owned) >= layout.n_owned)
-        return nodes[:inner].astype(PETSc.IntType), layout.global_numbers[nodes[inner:]].astype(PETSc.IntType)
+        nodes, index_map = self.nodes, self._index_map
+        inner = np.argmax(np.append(nodes.max(axis=1), index_map.n_owned) >= index_map.n_owned)
+        return nodes[:inner].astype(PETSc.IntType), index_map.global_numbers[nodes[inner:]].astype(
+            PETSc.IntType
+        )
 
     @cached_property
     def _entries(self) -> Array:
@@ -132,14 +134,14 @@ class Placement:
 
 
 class Assembler:
-    """Owns the ghosted work vectors of a layout, for so many `functions`, and makes plain vectors."""
+    """Owns the ghosted work vectors of an index map, for so many `functions`, and makes plain vectors."""
 
-    def __init__(self, comm: MPI.Comm, layout: Layout, functions: int = 1) -> None:
+    def __init__(self, comm: MPI.Comm, index_map: IndexMap, functions: int = 1) -> None:
         self.comm, self._block = comm, VERTEX_UNKNOWNS * functions
-        self.sizes = (self._block * layout.n_owned, self._block * int(layout.ownership[-1]))
-        self._local = np.zeros(self._block * len(layout.global_numbers))
+        self.sizes = (self._block * index_map.n_owned, self._block * int(index_map.ownership[-1]))
+        self._local = np.zeros(self._block * len(index_map.global_numbers))
         self._sums = np.zeros_like(self._local)
-        ghosts = layout.ghost_nodes.astype(PETSc.IntType)
+        ghosts = index_map.ghost_nodes.astype(PETSc.IntType)
         self._ghosted, self._ghosted_sums = (
             PETSc.Vec().createGhostWithArray(ghosts, array, self.sizes, bsize=self._block, comm=comm)
             for array in (self._local, self._sums)
@@ -187,15 +189,15 @@ class Assembler:
 class Pattern:
     """Which nodes the cells with these local `nodes`, each (c, k), couple. Making it is collective."""
 
-    def __init__(self, comm: MPI.Comm, layout: Layout, nodes: Iterable[Array]) -> None:
-        self._comm, self._sizes = comm, np.array([layout.n_owned, layout.ownership[-1]])
-        ownership, n = layout.ownership, int(layout.ownership[-1])
-        blocks = (layout.global_numbers[batch].astype(np.int64) for batch in nodes)
+    def __init__(self, comm: MPI.Comm, index_map: IndexMap, nodes: Iterable[Array]) -> None:
+        self._comm, self._sizes = comm, np.array([index_map.n_owned, index_map.ownership[-1]])
+        ownership, n = index_map.ownership, int(index_map.ownership[-1])
+        blocks = (index_map.global_numbers[batch].astype(np.int64) for batch in nodes)
         keys = _distinct([_distinct([(b[:, :, None] * n + b[:, None]).ravel()]) for b in blocks])
         outgoing = np.split(keys, np.searchsorted(keys, ownership[1:-1] * n))
         own, outgoing[comm.rank] = outgoing[comm.rank], keys[:0]
         rows, columns = np.divmod(_distinct([own, *comm.alltoall(outgoing)]), n)
-        counts = np.bincount(rows - ownership[comm.rank], minlength=layout.n_owned)
+        counts = np.bincount(rows - ownership[comm.rank], minlength=index_map.n_owned)
         self._csr = offsets_from(counts).astype(PETSc.IntType), columns.astype(PETSc.IntType)
         self.n_pairs: int = comm.allreduce(len(columns))
 

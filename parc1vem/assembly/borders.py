@@ -7,13 +7,13 @@ from petsc4py import PETSc
 from parc1vem.arrays import Array, cross
 from parc1vem.mesh.polygons import half_edge_cells, next_half_edges
 from parc1vem.model.physics import Physics
-from parc1vem.parallel.index_map import Layout
+from parc1vem.parallel.index_map import IndexMap
 
 # Two edges whose angle has a smaller sine do not determine a gradient well.
 _FLAT = 0.1
 
 
-def free_ends(comm: MPI.Comm, layout: Layout, physics: Physics) -> Array | None:
+def free_ends(comm: MPI.Comm, index_map: IndexMap, physics: Physics) -> Array | None:
     """Collective. Whether the tail and the head of each half-edge is free, (n, 2); None if none can be.
 
     Only κ and the mobility make kinks. Where they differ, the material that comes last has the gradient.
@@ -22,11 +22,11 @@ def free_ends(comm: MPI.Comm, layout: Layout, physics: Physics) -> Array | None:
     kinds = np.array([coefficients.index(own) for own in coefficients])
     if not kinds.any():
         return None
-    domain, mesh = layout.domain, layout.domain.mesh
+    domain, mesh = index_map.domain, index_map.domain.mesh
     following = next_half_edges(mesh)
     preceding = np.argsort(following)
-    kind, local = kinds[domain.regions[half_edge_cells(mesh)]], layout.local_nodes[mesh.connectivity]
-    last, first = _largest(comm, layout, local, kind), -_largest(comm, layout, local, -kind)
+    kind, local = kinds[domain.regions[half_edge_cells(mesh)]], index_map.local_nodes[mesh.connectivity]
+    last, first = _largest(comm, index_map, local, kind), -_largest(comm, index_map, local, -kind)
 
     # Each corner of a cell on a border, with its two edges as pairs of nodes.
     corners = np.flatnonzero(first != last)
@@ -48,10 +48,10 @@ def free_ends(comm: MPI.Comm, layout: Layout, physics: Physics) -> Array | None:
     return free
 
 
-def _largest(comm: MPI.Comm, layout: Layout, local: Array, values: Array) -> Array:
+def _largest(comm: MPI.Comm, index_map: IndexMap, local: Array, values: Array) -> Array:
     """For each of the `values` at these `local` nodes, the largest that any rank has at its node."""
-    ghosts = layout.ghost_nodes.astype(PETSc.IntType)
-    vector = PETSc.Vec().createGhost(ghosts, (layout.n_owned, None), comm=comm)
+    ghosts = index_map.ghost_nodes.astype(PETSc.IntType)
+    vector = PETSc.Vec().createGhost(ghosts, (index_map.n_owned, None), comm=comm)
     with vector.localForm() as own:
         own.set(-np.inf)
         np.maximum.at(own.array, local, values)

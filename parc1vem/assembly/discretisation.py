@@ -46,7 +46,7 @@ class Discretisation:
         self.space, self.scheme, self.comm, self.counts = space, scheme, space.comm, space.counts
         self.n_fields, self.n_functions = len(scheme.fields), len(scheme.names)
         self.units, self.row_weights = scheme.units, scheme.row_weights
-        self.assembler = Assembler(self.comm, space.layout, self.n_functions)
+        self.assembler = Assembler(self.comm, space.index_map, self.n_functions)
         self.column_factors, self.row_factors = map(self._for_each_entry, (self.units, self.row_weights))
         self._failure: Exception | None = None
         counts = [(len(cells.numbers), cells.element.basis.shared) for cells in space.batches]
@@ -118,7 +118,7 @@ class Discretisation:
             self.assembler.sum_vectors(vectors(), result, self.row_factors)
             if self.constant_part:
                 self.constant_part.add_residual(state, rate, result)
-        result[self.space.held] = self.space.held_mass * rate[self.space.held]
+        result[self.space.constrained] = self.space.constrained_mass * rate[self.space.constrained]
 
     def linearise(self, t: float, state: Array, shift: float, *, exact: bool = True) -> Linearisation:
         """shift · M + ∂R/∂U. Unless it is `exact`, coefficients such as the mobility are held fixed."""
@@ -181,22 +181,22 @@ class Discretisation:
     def _for_each_entry(self, factors: Array) -> Array | None:
         if (factors == 1).all():
             return None
-        return np.tile(np.repeat(factors, VERTEX_UNKNOWNS), self.space.layout.n_owned)
+        return np.tile(np.repeat(factors, VERTEX_UNKNOWNS), self.space.index_map.n_owned)
 
     def _batch(self, equation: Equation) -> Batch:
         numbers = {name: number for number, name in enumerate(self.scheme.names)}
         return Batch(equation, numbers, applies_constants=self._by_cells)
 
     def _cell_batches(self) -> Iterator[tuple[Placement, Batch]]:
-        domain = self.space.layout.domain
+        domain = self.space.index_map.domain
         for cells in self.space.batches:
             labels = np.where(domain.walls[cells.half_edges], domain.wall_labels[cells.half_edges], -2)
             equation = self.scheme.on_cells(cells.element, cells.region, labels)
             yield cells.placement.for_functions(self.n_functions), self._batch(equation)
 
     def _wall_batches(self) -> Iterator[tuple[Placement, Batch]]:
-        layout, physics = self.space.layout, self.scheme.physics
-        domain, mesh = layout.domain, layout.domain.mesh
+        index_map, physics = self.space.index_map, self.scheme.physics
+        domain, mesh = index_map.domain, index_map.domain.mesh
         on_walls = np.flatnonzero(domain.wall_labels >= 0)
         regions = domain.regions[np.searchsorted(mesh.offsets, on_walls, side="right") - 1]
         for label, wall in enumerate(physics.walls):
@@ -213,6 +213,6 @@ class Discretisation:
                 element = WallElement(
                     mesh.points[ends], domain.frames[ends], free, axisymmetric=physics.axisymmetric
                 )
-                placement = Placement(layout, layout.local_nodes[ends], None, self.n_functions)
+                placement = Placement(index_map, index_map.local_nodes[ends], None, self.n_functions)
                 equation = self.scheme.on_wall(element, replace(wall, energy=wall.energy_on(region)))
                 yield placement, self._batch(equation)

@@ -11,7 +11,7 @@ from parc1vem.mesh.locate import CellLocator
 
 def local_cubics(space: Space, u: Array) -> Cubics:
     """The polynomials that stand for u on this rank's cells."""
-    result = Cubics.zeros(space.layout.domain.mesh.n_cells)
+    result = Cubics.zeros(space.index_map.domain.mesh.n_cells)
     for batch, unknowns in space.on_batches(u):
         cells, placing, coefficients = (
             batch.numbers,

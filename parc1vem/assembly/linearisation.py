@@ -41,7 +41,7 @@ class Linearisation:
             system.assembler.sum_vectors(vectors, result.array, system.row_factors)
             if system.constant_part:
                 system.constant_part.add_product(self.shift, v.array_r, result.array)
-        result.array[space.held] = self.shift * space.held_mass * v.array_r[space.held]
+        result.array[space.constrained] = self.shift * space.constrained_mass * v.array_r[space.constrained]
 
     def assemble(self, matrix: PETSc.Mat) -> None:
         """Put the entries into a `matrix` of the space's pattern, with a block for all the functions."""
@@ -52,7 +52,9 @@ class Linearisation:
             for placement, parts in self.batches:
                 blocks = {at: total(block, factors[at]) for at, block in by_block(parts).items()}
                 placement.add_matrices(blocks, matrix)
-        if len(space.held):  # petsc4py divides by the number of rows
-            rows = (space.held + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)[:, None]
-            matrix.setValuesRCV(rows, rows, self.shift * space.held_mass[:, None], PETSc.InsertMode.ADD)
+        if len(space.constrained):  # petsc4py divides by the number of rows
+            rows = (space.constrained + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)[:, None]
+            matrix.setValuesRCV(
+                rows, rows, self.shift * space.constrained_mass[:, None], PETSc.InsertMode.ADD
+            )
         matrix.assemble()

@@ -18,7 +18,7 @@ class Balance:
         self._system, self._space = system, system.space
         self.fields, self.responds = system.scheme.conserved, system.scheme.supply_responds
         self._open = bool(system.scheme.supplied)
-        self._shape = len(self.fields), self._space.layout.n_pieces
+        self._shape = len(self.fields), self._space.index_map.n_pieces
 
     def masses(self, state: Array) -> Array:
         """The integral of each conserved field over each piece."""

@@ -59,10 +59,10 @@ class Measures:
     @cached_property
     def _slope_weights(self) -> tuple[float, Array]:
         """This rank's area, and its shares at the local nodes over their sizes."""
-        layout = self._space.layout
-        mesh, counts = layout.domain.mesh, np.diff(layout.domain.mesh.offsets)
+        index_map = self._space.index_map
+        mesh, counts = index_map.domain.mesh, np.diff(index_map.domain.mesh.offsets)
         areas = cell_areas(mesh)
-        shares = np.repeat(areas / counts, counts) / layout.domain.vertex_sizes[mesh.connectivity]
+        shares = np.repeat(areas / counts, counts) / index_map.domain.vertex_sizes[mesh.connectivity]
         return areas.sum(), np.bincount(
-            layout.local_nodes[mesh.connectivity], shares, len(layout.natural_numbers)
+            index_map.local_nodes[mesh.connectivity], shares, len(index_map.natural_numbers)
         )

@@ -84,8 +84,8 @@ def project(
 
 def _bounded(space: Space, integrals: Integrals, masses: Array) -> Array:
     """The mean over the cells at each vertex of their polynomials, or of their means where they are rough."""
-    layout, low, high = space.layout, integrals.least, integrals.greatest
-    sums, weights = np.zeros((2, len(layout.natural_numbers), VERTEX_UNKNOWNS))
+    index_map, low, high = space.index_map, integrals.least, integrals.greatest
+    sums, weights = np.zeros((2, len(index_map.natural_numbers), VERTEX_UNKNOWNS))
     for batch, own, rough in zip(space.batches, integrals.moments, integrals.rough, strict=True):
         areas, nodes = batch.areas[:, None, None], batch.placement.nodes
         np.add.at(sums, nodes, areas * _at_vertices(batch, own.integrals, rough))
@@ -93,8 +93,8 @@ def _bounded(space: Space, integrals: Integrals, masses: Array) -> Array:
     rows = (space.assembler.sum_local(sums) / space.assembler.sum_local(weights)).reshape(-1, VERTEX_UNKNOWNS)
     values = np.clip(rows[:, 0], low, high, out=rows[:, 0])
     # A cubic along an edge stays in range if its slopes are at most three times the room over the length.
-    frames = layout.at_owned_nodes(layout.domain.frames)
-    sizes = layout.at_owned_nodes(layout.domain.vertex_sizes)[:, None]
+    frames = index_map.at_owned_nodes(index_map.domain.frames)
+    sizes = index_map.at_owned_nodes(index_map.domain.vertex_sizes)[:, None]
     room = 3 * np.minimum(values - low, high - values)[:, None]
     rows[:, 1:] = np.clip(np.einsum("nxj,nx->nj", frames, rows[:, 1:]) * sizes**2, -room, room)
 

@@ -16,7 +16,7 @@ from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.element.element import Element
 from parc1vem.element.grouping import group_cells
 from parc1vem.errors import SolverError
-from parc1vem.parallel.index_map import Layout
+from parc1vem.parallel.index_map import IndexMap
 from parc1vem.scheme.scheme import Scheme
 
 
@@ -43,7 +43,7 @@ class Space:
         free_ends: where functions may bend, at the borders between materials.
         pattern: makes matrices.
         mass: the matrix of m. Unknowns that a wall holds at zero have only a diagonal entry.
-        held, held_mass: the positions of those unknowns, and these entries.
+        constrained, constrained_mass: the positions of those unknowns, and these entries.
         mass_weights: the integral of each owned basis function.
         pieces: the connected piece of the domain that each local node is in.
         piece_areas, area: with the weight 2πx if the problem is axisymmetric.
@@ -53,34 +53,34 @@ class Space:
     """
 
     def __init__(
-        self, comm: MPI.Comm, layout: Layout, scheme: Scheme, counts: Counter[str] | None = None
+        self, comm: MPI.Comm, index_map: IndexMap, scheme: Scheme, counts: Counter[str] | None = None
     ) -> None:
-        self.comm, self.layout = comm, layout
+        self.comm, self.index_map = comm, index_map
         self.counts: Counter[str] = Counter() if counts is None else counts
-        self.assembler = Assembler(comm, layout)
+        self.assembler = Assembler(comm, index_map)
         self._work, self._product = self.assembler.vector(), self.assembler.vector()
-        domain, self.batches = layout.domain, list[Cells]()
-        self.free_ends = free = free_ends(comm, layout, scheme.physics)
+        domain, self.batches = index_map.domain, list[Cells]()
+        self.free_ends = free = free_ends(comm, index_map, scheme.physics)
         for group in group_cells(domain, sharing=scheme.sharing, functions=len(scheme.names), free=free):
-            nodes = layout.local_nodes[domain.mesh.connectivity[group.half_edges]]
-            placement = Placement(layout, nodes, group.scales)
+            nodes = index_map.local_nodes[domain.mesh.connectivity[group.half_edges]]
+            placement = Placement(index_map, nodes, group.scales)
             self.batches.append(
                 Cells(group.cells, group.half_edges, group.region, scheme.element(group), placement)
             )
 
-        self.pattern = Pattern(comm, layout, (batch.placement.nodes for batch in self.batches))
+        self.pattern = Pattern(comm, index_map, (batch.placement.nodes for batch in self.batches))
         self.mass = self.pattern.matrix()
         for batch in self.batches:
             form = batch.element.mass
             matrices = form.operator.stack * np.reshape(form.factors, (-1, 1, 1))
             batch.placement.add_matrices({(0, 0): matrices}, self.mass)
         self.mass.assemble()
-        self.held, self.held_mass = self._regularise_mass()
+        self.constrained, self.constrained_mass = self._regularise_mass()
 
-        self.n_vertices = int(layout.ownership[-1])
+        self.n_vertices = int(index_map.ownership[-1])
         self.mass_weights = self.times_mass(self.uniform(1.0))
-        self.pieces = np.zeros(len(layout.natural_numbers), dtype=np.int32)
-        self.pieces[layout.local_nodes] = domain.pieces
+        self.pieces = np.zeros(len(index_map.natural_numbers), dtype=np.int32)
+        self.pieces[index_map.local_nodes] = domain.pieces
         self.piece_areas = self.by_piece(self.values(self.mass_weights))
         self.area = float(self.piece_areas.sum())
         self.plane_area = float(self.total(sum(batch.areas.sum() for batch in self.batches))[0])
@@ -92,7 +92,7 @@ class Space:
 
     def uniform(self, value: float) -> Array:
         """A constant function. It needs no other rank."""
-        u = np.zeros(VERTEX_UNKNOWNS * self.layout.n_owned)
+        u = np.zeros(VERTEX_UNKNOWNS * self.index_map.n_owned)
         self.values(u)[:] = value
         return u
 
@@ -136,12 +136,12 @@ class Space:
 
     def by_piece(self, at_nodes: Array) -> Array:
         """The sums over each connected piece of numbers at the owned nodes."""
-        n, pieces = self.layout.n_pieces, self.pieces[: len(at_nodes)]
+        n, pieces = self.index_map.n_pieces, self.pieces[: len(at_nodes)]
         return self.total(*([at_nodes.sum()] if n == 1 else np.bincount(pieces, at_nodes, n)))
 
     def piece_masses(self, u: Array) -> Array:
         """∫ u over each connected piece."""
-        if self.layout.n_pieces == 1:
+        if self.index_map.n_pieces == 1:
             return self.total(self.mass_weights @ u)
         return self.by_piece((self.mass_weights * u).reshape(-1, VERTEX_UNKNOWNS).sum(axis=1))
 
@@ -181,7 +181,7 @@ class Space:
         return result
 
     def _regularise_mass(self) -> tuple[Array, Array]:
-        """Give each held unknown, whose row is empty, the diagonal entry of its node's first unknown."""
+        """Give each constrained unknown, whose row is empty, the diagonal entry of its node's value."""
         self.mass.getDiagonal(self._work)
         diagonal = self._work.array_r.reshape(-1, VERTEX_UNKNOWNS)
         entries = np.where(diagonal == 0, diagonal[:, :1], 0.0).ravel()

@@ -1,4 +1,4 @@
-"""Moves functions between the solver's layout and the mesh's own order, which no partition affects.
+"""Moves functions between the solver's index map and the mesh's own order, which no partition affects.
 
 In that order a function has the row (u, ∂ₓu, ∂ᵧu) for each point.
 """
@@ -17,12 +17,12 @@ class Transfer:
     """Every method is collective."""
 
     def __init__(self, space: Space) -> None:
-        self._space, layout = space, space.layout
-        self._frames = layout.at_owned_nodes(layout.domain.frames)
-        self._counts = np.array(space.comm.allgather(len(layout.slab)))
+        self._space, index_map = space, space.index_map
+        self._frames = index_map.at_owned_nodes(index_map.domain.frames)
+        self._counts = np.array(space.comm.allgather(len(index_map.slab)))
         self._owned = space.assembler.vector()
-        self._slab = PETSc.Vec().createMPI((3 * len(layout.slab), None), bsize=3, comm=space.comm)
-        rows = PETSc.IS().createBlock(3, layout.slab.astype(PETSc.IntType), comm=space.comm)
+        self._slab = PETSc.Vec().createMPI((3 * len(index_map.slab), None), bsize=3, comm=space.comm)
+        rows = PETSc.IS().createBlock(3, index_map.slab.astype(PETSc.IntType), comm=space.comm)
         self._scatter = PETSc.Scatter().create(self._owned, rows, self._slab, None)
         rows.destroy()
 
@@ -58,9 +58,9 @@ class Transfer:
 
     def at_local_points(self, function: Array) -> Array:
         """The value and gradient at each of this rank's points, (n_points, 3)."""
-        layout = self._space.layout
+        index_map = self._space.index_map
         local = self._space.assembler.with_ghosts(function).reshape(-1, 3)
-        return _cartesian(local[layout.local_nodes], layout.domain.frames)
+        return _cartesian(local[index_map.local_nodes], index_map.domain.frames)
 
     def destroy(self) -> None:
         """Free the PETSc objects."""

@@ -13,7 +13,7 @@ from parc1vem.mesh.polygons import half_edge_cells
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class IndexMap:
     """One rank's cells and nodes.
 
     A node has three numbers. Its *natural* one, from `Domain`, does not depend on the partition. Its
@@ -53,7 +53,7 @@ class Layout:
         return result[: self.n_owned].copy()
 
 
-def distribute(comm: MPI.Comm, parts: Iterator[Layout] | None) -> Layout:
+def distribute(comm: MPI.Comm, parts: Iterator[IndexMap] | None) -> IndexMap:
     """Send out the `parts`, which only rank 0 has, one at a time."""
     if parts is None:
         return comm.recv(source=0)
@@ -63,8 +63,8 @@ def distribute(comm: MPI.Comm, parts: Iterator[Layout] | None) -> Layout:
     return own
 
 
-def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layout]:
-    """The layout of each rank in turn."""
+def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[IndexMap]:
+    """The index map of each rank in turn."""
     mesh = domain.mesh
     owners = _owners(domain, cell_ranks, size)
     ownership = offsets_from(np.bincount(owners, minlength=size)[:size])
@@ -85,7 +85,9 @@ def split_domain(domain: Domain, cell_ranks: Array, size: int) -> Iterator[Layou
         start, stop = ownership[rank : rank + 2]
         ghosts = np.unique(touched[(touched < start) | (touched >= stop)])
         local = np.concatenate([np.arange(start, stop), ghosts])
-        yield Layout(part, ownership, int(stop - start), natural_numbers[local], local, slab.copy(), n_pieces)
+        yield IndexMap(
+            part, ownership, int(stop - start), natural_numbers[local], local, slab.copy(), n_pieces
+        )
 
 
 def _owners(domain: Domain, cell_ranks: Array, size: int) -> Array:

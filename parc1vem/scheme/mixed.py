@@ -20,7 +20,7 @@ from parc1vem.scheme.integrals import Part, advection, energy_of, stiffness, wei
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.terms import Term, of
 
-# A held value is missed by its change over one cell, divided by this.
+# A Dirichlet value is missed by its change over one cell, divided by this.
 _PENALTY = 1e5
 
 
@@ -83,16 +83,16 @@ class MixedScheme(Scheme):
             if wall.energy and name in wall.energy.variables:
                 terms.append(Term(along, wall.energy.derivative(name), of(row, along.values), factor=factor))
             if i in wall.values:
-                miss = Formula(f"{key}.value", "u - held", u=name, held=wall.values[i])
-                spring = _PENALTY * scales.kappa[i] / element.lengths
-                terms.append(Term(anchors, miss, of(row, anchors.values), factor=factor * spring))
+                miss = Formula(f"{key}.value", "u - given", u=name, given=wall.values[i])
+                penalty = _PENALTY * scales.kappa[i] / element.lengths
+                terms.append(Term(anchors, miss, of(row, anchors.values), factor=factor * penalty))
             if i in wall.fluxes:
                 supplies.append(Term(along, wall.fluxes[i], of(i, along.values), factor=-1.0))
             if i in wall.potentials:
                 mu = self.physics.fields[i].potential
-                miss = Formula(f"{key}.potential", "mu - held", mu=mu, held=wall.potentials[i])
-                spring = _PENALTY * scales.mobility[i] / element.lengths
-                supplies.append(Term(anchors, miss, of(i, anchors.values), factor=spring))
+                miss = Formula(f"{key}.potential", "mu - given", mu=mu, given=wall.potentials[i])
+                penalty = _PENALTY * scales.mobility[i] / element.lengths
+                supplies.append(Term(anchors, miss, of(i, anchors.values), factor=penalty))
             if wall.inflow is not None and self.physics.velocity:
                 (wx, wy), (nx, ny) = self.physics.velocity, element.normals
                 outward = Formula(wx.key, "wx * nx + wy * ny", wx=wx, wy=wy, nx=nx, ny=ny)

@@ -9,7 +9,7 @@ import numpy as np
 from parc1vem.adapt.carrying import carry
 from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.indicator import Seen
-from parc1vem.adapt.policy import Wishes
+from parc1vem.adapt.policy import RefinementFlags
 from parc1vem.arrays import Array
 from parc1vem.simulation.marching import March
 from parc1vem.simulation.setup.beginning import Beginning
@@ -49,7 +49,7 @@ class AdaptiveMarch(March):
         with timers("refining"):
             self._floor = refiner.floor(seen)
         self._seen = seen
-        self._wishes: Wishes | None = None  # those of the present state, if the last step surveyed it
+        self._flags: RefinementFlags | None = None  # those of the present state, if the last step surveyed it
         materials = refiner.case.physics.materials
         self._is_quenched = any("t" in material.free_energy.variables for material in materials)
 
@@ -58,22 +58,22 @@ class AdaptiveMarch(March):
         start = self.stepper.time
         with self._timers("remeshing"):
             dt = self.stepper.control.next_time(start, target) - start
-            wishes, self._wishes = self._wishes, None
+            flags, self._flags = self._flags, None
             if self._is_due([dt * rate for rate in self._rates()]):
-                self._prepare(wishes or self._survey(), dt)
+                self._prepare(flags or self._survey(), dt)
         while True:
             before = self._moment()
             super().step(target, interrupted)
             with self._timers("remeshing"):
                 if not self._is_due(self._fields(self.stepper.u - before.states[0])):
                     return
-                wishes = self._survey()
-                if not wishes.is_violated():
-                    self._wishes = wishes
+                flags = self._survey()
+                if not flags.is_violated():
+                    self._flags = flags
                     return
                 self._refiner.counts["retaken_steps"] += 1
                 # No cell is joined, so that the retries end.
-                splits = np.append(self._forest.splits(), wishes.roomy_splits(self.stepper.time - start))
+                splits = np.append(self._forest.splits(), flags.roomy_splits(self.stepper.time - start))
                 self._move(self._forest.with_splits(splits), before)
 
     def describe(self) -> dict[str, Any]:
@@ -85,7 +85,7 @@ class AdaptiveMarch(March):
         return self.problem.leaves.forest
 
     def _moment(self) -> _Moment:
-        return _Moment(self.stepper.memory.states, self.stepper.describe())
+        return _Moment(self.stepper.history.states, self.stepper.describe())
 
     def _is_due(self, changes: list[Array]) -> bool:
         """Whether to survey now, if the fields change by so much in a step. Short steps skip some."""
@@ -98,19 +98,19 @@ class AdaptiveMarch(March):
             steps //= 2
         return self.stepper.steps % steps == 0
 
-    def _survey(self) -> Wishes:
+    def _survey(self) -> RefinementFlags:
         stepper = self.stepper
-        wishes = self._refiner.wishes(
+        flags = self._refiner.flags(
             self.problem, self._seen, stepper.time, self._fields(stepper.u), self._rates()
         )
-        self._seen = wishes.seen
-        return wishes
+        self._seen = flags.seen
+        return flags
 
-    def _prepare(self, wishes: Wishes, dt: float) -> None:
+    def _prepare(self, flags: RefinementFlags, dt: float) -> None:
         """Change the mesh if it is too coarse for a step of dt, or much finer than it need be."""
-        is_short, steps = wishes.is_short(dt), self.stepper.steps
+        is_short, steps = flags.is_short(dt), self.stepper.steps
         if is_short or (steps and steps % _COARSENING_STEPS == 0):
-            forest = self._forest.with_splits(np.append(self._floor, wishes.roomy_splits(dt)))
+            forest = self._forest.with_splits(np.append(self._floor, flags.roomy_splits(dt)))
             if is_short or forest.n_cells <= _WORTH_COARSENING * self._forest.n_cells:
                 self._move(forest, self._moment())
 

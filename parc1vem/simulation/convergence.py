@@ -52,9 +52,9 @@ def _exact(points: Array) -> Array:
 def _discrete_errors(run: Run) -> Array:
     """This rank's squares of the error and of the vertex interpolant, in the norms of a, k and m, (2, 3)."""
     space, squares = run.problem.space, np.zeros((2, 3))
-    domain = space.layout.domain
+    domain = space.index_map.domain
     interpolant = run.problem.transfer.from_cartesian(
-        _exact(space.layout.at_owned_nodes(domain.mesh.points))[:, :3]
+        _exact(space.index_map.at_owned_nodes(domain.mesh.points))[:, :3]
     )
     for row, v in zip(squares, (run.function("u") - interpolant, interpolant), strict=True):
         for batch, unknowns in space.on_batches(v):

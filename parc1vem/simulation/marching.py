@@ -65,8 +65,8 @@ class March:
         self.problem.destroy()
 
     def _rates(self) -> list[Array]:
-        """Those of the fields, from the second state of the integrator's memory. None before a step."""
-        states = self.stepper.memory.states
+        """Those of the fields, from the second state of the step history. None before a step."""
+        states = self.stepper.history.states
         return self._fields(states[1]) if len(states) > 1 else []
 
     def _fields(self, state: Array) -> list[Array]:

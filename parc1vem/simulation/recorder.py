@@ -109,7 +109,7 @@ class Recorder:
         from parc1vem.analysis.raster import Frame, shade
 
         frame = Frame.around(problem.outline.lower, problem.outline.upper)
-        mesh = problem.space.layout.domain.mesh
+        mesh = problem.space.index_map.domain.mesh
         own = np.array([shade(mesh, problem.transfer.at_local_points(u), frame) for u in fields.values()])
         own[np.isnan(own)] = -np.inf
         images = np.empty_like(own)

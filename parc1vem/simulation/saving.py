@@ -61,7 +61,7 @@ class Saver:
                     "snapshot_follows": snapshot,
                 }
                 functions = [
-                    part for state in stepper.memory.states for part in stepper.system.functions(state)
+                    part for state in stepper.history.states for part in stepper.system.functions(state)
                 ]
                 self._recorder.save_checkpoint(problem, meta, functions)
                 self._checkpoint_step, self._saved_at = stepper.steps, time.perf_counter()

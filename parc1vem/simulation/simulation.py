@@ -209,7 +209,7 @@ class Simulation:
     def points(self) -> Array:
         """The vertices of the whole present mesh, (n, 2), on every rank."""
         run = self._open("points()")
-        domain = run.problem.space.layout.domain
+        domain = run.problem.space.index_map.domain
         points = np.empty((run.problem.outline.facts["vertices"], 2))
         for numbers, coordinates in run.comm.allgather((domain.point_numbers, domain.mesh.points)):
             points[numbers] = coordinates
@@ -275,7 +275,7 @@ class Simulation:
             lower, upper = outline.lower[axis], outline.upper[axis]
             places[..., axis] = lower + (places[..., axis] - lower) % (upper - lower)
         space = run.problem.space
-        mesh = space.layout.domain.mesh
+        mesh = space.index_map.domain.mesh
         if self._locator is None or self._locator[0] is not mesh:
             self._locator = mesh, CellLocator(mesh)
         samples = evaluate(space, self._locator[1], _function(run, field), places.reshape(-1, 2))

@@ -54,10 +54,17 @@ def versions() -> dict[str, str]:
 
 def resources(system: Discretisation, timers: Timers) -> dict[str, Any]:
     """Collective. Each phase has the time of rank 0, so that they add up; waiting for others is included."""
-    comm, layout = system.comm, system.space.layout
+    comm, index_map = system.comm, system.space.index_map
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    neighbours = len(np.unique(np.searchsorted(layout.ownership, layout.ghost_nodes, side="right")))
-    own = (layout.domain.mesh.n_cells, layout.n_owned, len(layout.ghost_nodes), neighbours, peak, _resident())
+    neighbours = len(np.unique(np.searchsorted(index_map.ownership, index_map.ghost_nodes, side="right")))
+    own = (
+        index_map.domain.mesh.n_cells,
+        index_map.n_owned,
+        len(index_map.ghost_nodes),
+        neighbours,
+        peak,
+        _resident(),
+    )
     cells, owned, ghosts, neighbour_counts, peaks, residents = zip(*comm.allgather(own), strict=True)
     elapsed, seconds = comm.bcast((timers.elapsed, timers.seconds))
     return {

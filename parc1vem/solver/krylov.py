@@ -23,7 +23,7 @@ class ClosedGmres:
 
     Args:
         total: sums numbers over all ranks.
-        like: a vector with the layout of the solution.
+        like: a vector with the index_map of the solution.
     """
 
     @staticmethod

@@ -177,7 +177,7 @@ class LinearSolver:
                 share = max(abs(share), _UNPROBED_REACH)
         if self._current.incomplete:
             response.set(0.0)
-            owned = space.layout.natural_numbers[: space.layout.n_owned]
+            owned = space.index_map.natural_numbers[: space.index_map.n_owned]
             system.unknowns(response.array)[:, :, 0] = noise(0, owned)[:, None]
             size = response.norm()
             matrix.mult(response, load)

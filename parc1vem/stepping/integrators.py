@@ -25,7 +25,7 @@ class Stages(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class StepHistory:
     """All that an integrator carries from step to step. The first time and state are the present ones."""
 
     times: list[float]
@@ -34,9 +34,9 @@ class Memory:
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """A step that may yet be rejected: the memory after it, and a local error that is O(dt^exponent)."""
+    """A step that may yet be rejected: the history after it, and a local error that is O(dt^exponent)."""
 
-    memory: Memory
+    history: StepHistory
     error: Array
     exponent: int
 
@@ -51,19 +51,19 @@ class Integrator(ABC):
     growth = 2.0
 
     @abstractmethod
-    def attempt(self, equation: Stages, memory: Memory, t: float) -> Attempt:
-        """Step to time t. At the start, `memory` holds a single time and state."""
+    def attempt(self, equation: Stages, history: StepHistory, t: float) -> Attempt:
+        """Step to time t. At the start, `history` holds a single time and state."""
 
 
 class BackwardDifferences(Integrator):
-    """BDF with variable steps. The states in memory are the divided differences over its times."""
+    """BDF with variable steps. The states in history are the divided differences over its times."""
 
     order: int
     # Earlier steps are kept beyond the order, since with small steps they give Newton a very good guess.
     _DEPTH = 5
 
-    def attempt(self, equation: Stages, memory: Memory, t: float) -> Attempt:
-        times, differences = memory.times, memory.states
+    def attempt(self, equation: Stages, history: StepHistory, t: float) -> Attempt:
+        times, differences = history.times, history.states
         order = min(self.order, len(times))
         terms = [prod(t - s for s in times[:j]) * difference for j, difference in enumerate(differences)]
         shift = sum(1 / (t - s) for s in times[:order])
@@ -76,7 +76,7 @@ class BackwardDifferences(Integrator):
         # Until enough steps are known, the estimate is that for a lower order, which is safely too large.
         known = min(order + 1, len(times))
         error = new[known] * (prod(t - s for s in times[: known - 1]) / shift)
-        return Attempt(Memory([t, *times][: self._DEPTH], new), error, known)
+        return Attempt(StepHistory([t, *times][: self._DEPTH], new), error, known)
 
     def _extrapolation(self, equation: Stages, terms: list[Array]) -> Array:
         """The sum of Newton's series, for as long as its terms fall."""
@@ -106,7 +106,7 @@ class Esdirk4(Integrator):
     """The implicit half of Kennedy and Carpenter's ARK4(3)6L[2]SA.
 
     It has order 4, five implicit stages with one matrix, and an embedded method of order 3. The states in
-    memory are u and du/dt.
+    history are u and du/dt.
     """
 
     growth = 6.0
@@ -127,13 +127,13 @@ class Esdirk4(Integrator):
         61727 / 225920,
     )
 
-    def attempt(self, equation: Stages, memory: Memory, t: float) -> Attempt:
-        start, u = memory.times[0], memory.states[0]
-        dt, starting = t - start, len(memory.states) == 1
+    def attempt(self, equation: Stages, history: StepHistory, t: float) -> Attempt:
+        start, u = history.times[0], history.states[0]
+        dt, starting = t - start, len(history.states) == 1
         shift = 1 / (self.DIAGONAL * dt)
         fractions = [0.0, *(sum(row) + self.DIAGONAL for row in self.ROWS)]
         stages, rates = [u], np.empty((len(fractions), len(u)))
-        rates[0] = equation.rate(start, u) if starting else memory.states[1]
+        rates[0] = equation.rate(start, u) if starting else history.states[1]
         for i, row in enumerate(self.ROWS, start=1):
             anchor = u + dt * np.array(row) @ rates[:i]
             # The rate of rough data says nothing of where they go.
@@ -141,7 +141,7 @@ class Esdirk4(Integrator):
             stages.append(equation.solve(start + fractions[i] * dt, shift, anchor, guess, stages[-1]))
             rates[i] = shift * (stages[-1] - anchor)
         error = dt * (np.array([*self.ROWS[-1], self.DIAGONAL]) - self.EMBEDDED) @ rates
-        return Attempt(Memory([t], [stages[-1], rates[-1].copy()]), error, 4)
+        return Attempt(StepHistory([t], [stages[-1], rates[-1].copy()]), error, 4)
 
 
 def _predict(

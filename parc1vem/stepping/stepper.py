@@ -13,7 +13,7 @@ from parc1vem.assembly.measures import Measures
 from parc1vem.case import SolverSettings, TimeSettings
 from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.stepping.controller import AdaptiveSteps, FixedSteps
-from parc1vem.stepping.integrators import INTEGRATORS, Attempt, Memory
+from parc1vem.stepping.integrators import INTEGRATORS, Attempt, StepHistory
 from parc1vem.stepping.stages import KnownRates, NewtonStages
 from parc1vem.stepping.tolerance import Tolerance
 from parc1vem.timing import Timers
@@ -33,11 +33,11 @@ class GaveUp(Exception):
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """An attempt, with the energy that it ends on and the memory of what it was supplied with."""
+    """An attempt, with the energy that it ends on and the history of what it was supplied with."""
 
     attempt: Attempt
     energy: float
-    ledger: Memory
+    ledger: StepHistory
     iterations: int
 
 
@@ -45,7 +45,7 @@ class Stepper:
     """Holds the present state. Every method is collective.
 
     Args:
-        states: the state at t = 0, or the `memory.states` of another stepper, on this discretisation.
+        states: the state at t = 0, or the `history.states` of another stepper, on this discretisation.
         described: what that other stepper's `describe` gave, to go on from it.
 
     Attributes:
@@ -77,8 +77,8 @@ class Stepper:
         else:
             limits = _step_limits(time, self._integrator.growth, scheme.depends_on_time)
             self.control = AdaptiveSteps(scheme.first_step, *limits, scheme.first_step)
-        self.memory, self.steps = Memory([0.0], states), 0
-        self._ledger = Memory([0.0], [np.zeros(len(scheme.conserved))])
+        self.history, self.steps = StepHistory([0.0], states), 0
+        self._ledger = StepHistory([0.0], [np.zeros(len(scheme.conserved))])
         if described:
             self._restore(described)
         self.energy = system.energy(self.time, self.u)
@@ -86,12 +86,12 @@ class Stepper:
     @property
     def time(self) -> float:
         """The present time."""
-        return self.memory.times[0]
+        return self.history.times[0]
 
     @property
     def u(self) -> Array:
         """The present state."""
-        return self.memory.states[0]
+        return self.history.states[0]
 
     @property
     def inflow(self) -> Array:
@@ -123,7 +123,7 @@ class Stepper:
             # A residual that the user has set takes more iterations, which say nothing of the step.
             attempt, effort = trial.attempt, 0 if self._residual else trial.iterations
             if self.control.judge(t, dt, tolerance.judge(attempt), attempt.exponent, effort):
-                self.memory, self._ledger, self.energy = attempt.memory, trial.ledger, trial.energy
+                self.history, self._ledger, self.energy = attempt.history, trial.ledger, trial.energy
                 self.steps += 1
                 return
             self.system.counts["rejected_steps"] += 1
@@ -131,10 +131,10 @@ class Stepper:
         raise GaveUp(failure, failed_at)
 
     def describe(self) -> dict[str, Any]:
-        """What another stepper needs to go on from this one, besides `memory.states`. It is fit for JSON."""
+        """What another stepper needs to go on from this one, besides `history.states`. It is fit for JSON."""
         return {
             "integrator": self._settings.integrator,
-            "times": self.memory.times,
+            "times": self.history.times,
             "steps": self.steps,
             "control": asdict(self.control),
             "ladder": list(self._newton.linear.climbed_at),
@@ -151,11 +151,13 @@ class Stepper:
 
     def _restore(self, described: dict[str, Any]) -> None:
         """With another integrator, or the present state alone, nothing older is of use."""
-        states = self.memory.states
+        states = self.history.states
         kept = len(states) if described["integrator"] == self._settings.integrator else 1
-        self.memory, self.steps = Memory(described["times"][:kept], states[:kept]), described["steps"]
+        self.history, self.steps = StepHistory(described["times"][:kept], states[:kept]), described["steps"]
         inflows = described.get("inflow") or self._ledger.states * kept
-        self._ledger = Memory(self.memory.times, [part / self._conserved_units for part in inflows[:kept]])
+        self._ledger = StepHistory(
+            self.history.times, [part / self._conserved_units for part in inflows[:kept]]
+        )
         # After giving up, the step is too short to be of use to a run with other settings.
         self.control.restore(described["control"], 1e3 * _SHORTEST_RELATIVE_STEP * self.time)
 
@@ -170,13 +172,13 @@ class Stepper:
             if self.system.scheme.depends_on_time:
                 u = self.system.completed(t, self.system.functions(u)[: self.system.n_fields])
             attempt, ledger = (
-                Attempt(Memory([t], [u]), np.zeros_like(u), 1),
-                Memory([t], self._ledger.states[:1]),
+                Attempt(StepHistory([t], [u]), np.zeros_like(u), 1),
+                StepHistory([t], self._ledger.states[:1]),
             )
         else:
-            attempt = self._integrator.attempt(stages, self.memory, t)
-            ledger = self._integrator.attempt(KnownRates(stages.supplies), self._ledger, t).memory
-        energy = self.system.energy(t, attempt.memory.states[0])
+            attempt = self._integrator.attempt(stages, self.history, t)
+            ledger = self._integrator.attempt(KnownRates(stages.supplies), self._ledger, t).history
+        energy = self.system.energy(t, attempt.history.states[0])
         if not math.isfinite(energy):
             raise StageFailure("the energy is NaN or infinite", not_finite=True)
         return _Trial(attempt, energy, ledger, stages.most_iterations)

@@ -60,7 +60,7 @@ class Tolerance:
         """The local error over what is allowed."""
         if self._tolerance is None:
             return 0.0
-        u, measures = attempt.memory.states[0], self._measures
+        u, measures = attempt.history.states[0], self._measures
         spreads, sizes = measures.spread(u)
         scales = np.maximum(spreads, self._least)
         if not self._rests:

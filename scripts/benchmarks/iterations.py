@@ -51,7 +51,7 @@ def solve(system: Discretisation, state: np.ndarray, dt: float) -> tuple[int, fl
     ksp.setTolerances(rtol=1e-3 * split.reach, max_it=200)
     load, solution, exact = (system.assembler.vector() for _ in range(3))
     # Stiff and slow modes alike: the interfaces move, the phases shift, and there is some noise.
-    x, y = space.layout.at_owned_nodes(space.layout.domain.mesh.points).T
+    x, y = space.index_map.at_owned_nodes(space.index_map.domain.mesh.points).T
     u = system.unknowns(state)[:, 0, 0]
     system.unknowns(exact.array)[:, 0, 0] = (1.1 - u * u) * np.sin(x / 23) * np.cos(y / 17) + 0.01 * np.sin(
         x * y

@@ -47,7 +47,7 @@ def assert_no_growing_mode(mesh, coarseness, form="auto", phase=1.0):
     system = discretised(mesh, (-1, max(phase, 1)), **tables)
     rates = growth_rates(system, phase).real
     # The mass of each piece neither grows nor decays.
-    pieces = system.space.layout.n_pieces
+    pieces = system.space.index_map.n_pieces
     assert rates[0] < 1e-9 * -rates[-1] and rates[pieces] < 0, (coarseness, rates[: pieces + 1])
     return system.scheme.form
 

@@ -168,5 +168,5 @@ def test_a_logarithmic_energy_is_finite_beyond_its_domain():
     system = discretised(
         parc1vem.generate_mesh(n=4), (0.01, 0.5), model={"gamma": 0.1, "free_energy": "u * log(u)"}
     )
-    u = system.completed(0.0, [np.tile([0.01, 1.0, 0.0], system.space.layout.n_owned)])
+    u = system.completed(0.0, [np.tile([0.01, 1.0, 0.0], system.space.index_map.n_owned)])
     assert np.isfinite(residual(system, 0.0, u, 0 * u)).all() and np.isfinite(system.energy(0.0, u))

@@ -70,7 +70,7 @@ def resolution_warnings(
             f"{ratio / _AIM:.2g} times smaller ({_how_to_refine(case)}), or widen the interface (model.gamma "
             "or kappa).",
         )
-    points = space.layout.domain.mesh.points
+    points = space.index_map.domain.mesh.points
     extent = math.hypot(*(np.ptp(space.extremes(points[:, axis])) for axis in range(2)))
     if 0 < wave_number * extent < 0.1:
         yield (
@@ -86,7 +86,7 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
     space, materials = system.space, system.scheme.physics.materials
     if not any(material.outside for material in materials):
         return
-    domain = space.layout.domain
+    domain = space.index_map.domain
     local = system.assembler.with_ghosts(state, system.column_factors)
     values = system.unknowns(local)[:, :, 0]
     outside, aims = -math.inf, [math.inf]

@@ -11,7 +11,7 @@ from parc1vem.case import Case
 from parc1vem.mesh.boundary import Boundary, classify_boundary
 from parc1vem.mesh.domain import Domain, prepare_domain
 from parc1vem.mesh.polygons import Mesh
-from parc1vem.parallel.index_map import Layout, split_domain
+from parc1vem.parallel.index_map import IndexMap, split_domain
 from parc1vem.parallel.partition import partition_cells
 from parc1vem.scheme.choice import choose_form, make_scheme
 from parc1vem.simulation.setup.labels import label_mesh
@@ -57,8 +57,8 @@ def prepare_mesh(mesh: Mesh, case: Case) -> tuple[Outline, Domain, Boundary]:
     return Outline(*box, mesh.periodic, size, form, reason, facts, warnings), domain, boundary
 
 
-def divide_mesh(mesh: Mesh, case: Case, ranks: int) -> tuple[Outline, Iterator[Layout]]:
-    """The mesh's outline, and each rank's layout in turn."""
+def divide_mesh(mesh: Mesh, case: Case, ranks: int) -> tuple[Outline, Iterator[IndexMap]]:
+    """The mesh's outline, and each rank's index map in turn."""
     outline, domain, boundary = prepare_mesh(mesh, case)
     geometric = case.solver.partitioner == "geometric"
     cell_ranks, partitioner = partition_cells(mesh, boundary.twins, ranks, geometric=geometric)

@@ -98,7 +98,7 @@ class Starts:
             else:
                 u, (least, greatest) = project(
                     space,
-                    self._field(number, space.layout.domain.mesh),
+                    self._field(number, space.index_map.domain.mesh),
                     follow_jumps=problem.scheme.follows_jumps,
                     admits=partial(admits, problem.scheme.physics, number),
                 )
@@ -106,7 +106,9 @@ class Starts:
                     least, greatest = np.clip([least, greatest], *data.extremes).tolist()
             if settings.noise and with_noise:
                 values = space.values(u)
-                values += settings.noise * noise(settings.seed, space.layout.natural_numbers[: len(values)])
+                values += settings.noise * noise(
+                    settings.seed, space.index_map.natural_numbers[: len(values)]
+                )
             starts.append(
                 Start(u, (least - settings.noise, greatest + settings.noise), not _is_result(settings))
             )

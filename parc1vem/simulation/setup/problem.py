@@ -17,7 +17,7 @@ from parc1vem.assembly.transfer import Transfer
 from parc1vem.case import Case
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.collective import on_all, on_root
-from parc1vem.parallel.index_map import Layout, distribute
+from parc1vem.parallel.index_map import IndexMap, distribute
 from parc1vem.scheme.choice import make_scheme
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.simulation.setup.flow import Flow
@@ -50,10 +50,10 @@ class Problem:
         with timers("partition"):
             divided = on_root(comm, lambda: mesh and divide_mesh(mesh, case, comm.size))
             outline, parts = divided or (None, None)
-            outline, layout = comm.bcast(outline), distribute(comm, parts)
+            outline, index_map = comm.bcast(outline), distribute(comm, parts)
             del divided, parts
         with timers("elements"):
-            return cls.on(comm, case, outline, layout, flow)
+            return cls.on(comm, case, outline, index_map, flow)
 
     @classmethod
     def on(
@@ -61,15 +61,15 @@ class Problem:
         comm: MPI.Comm,
         case: Case,
         outline: Outline,
-        layout: Layout,
+        index_map: IndexMap,
         flow: Flow | None,
         counts: Counter[str] | None = None,
         leaves: LeafMesh | None = None,
     ) -> Problem:
         """Collective. For cells that are on their ranks already."""
-        physics = flow.bound(case.physics, layout.domain.mesh) if flow else case.physics
+        physics = flow.bound(case.physics, index_map.domain.mesh) if flow else case.physics
         scheme = make_scheme(case, physics, outline.form)
-        space = Space(comm, layout, scheme, counts)
+        space = Space(comm, index_map, scheme, counts)
         return cls(outline, scheme, space, Transfer(space), leaves)
 
     def at_local_points(self, functions: Sequence[Array]) -> Array:
@@ -78,7 +78,7 @@ class Problem:
 
     def from_local_points(self, rows: Array) -> list[Array]:
         """The inverse, as far as the walls allow."""
-        owned = self.space.layout.at_owned_nodes(rows)
+        owned = self.space.index_map.at_owned_nodes(rows)
         return [self.transfer.from_cartesian(one) for one in owned.transpose(1, 0, 2)]
 
     def discretise(self, ranges: Mapping[str, tuple[float, float]]) -> Discretisation:

@@ -11,14 +11,14 @@ from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import Hierarchy, LeafMesh
 from parc1vem.adapt.indicator import Seen, survey, survey_of_data
 from parc1vem.adapt.numbering import number_nodes
-from parc1vem.adapt.policy import Wishes
+from parc1vem.adapt.policy import RefinementFlags
 from parc1vem.adapt.sampling import coefficients_in_space, resolve
 from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.collective import from_root
-from parc1vem.parallel.index_map import Layout
+from parc1vem.parallel.index_map import IndexMap
 from parc1vem.scheme.choice import make_scheme
 from parc1vem.simulation.setup.flow import Flow
 from parc1vem.simulation.setup.geometry import prepare_mesh
@@ -64,9 +64,9 @@ class Refiner:
     def problem_on(self, forest: Forest) -> Problem:
         """With the forest's leaves as its cells."""
         leaves, case, coarse = self.mesh_of(forest), self.case, self._outline
-        layout = number_nodes(self.hierarchy, leaves, hold_walls=self._scheme.holds_walls)
-        outline = replace(coarse, cell_size=self._median_size(layout), facts=self._facts(leaves))
-        return Problem.on(self.comm, case, outline, layout, self._flow, self.counts, leaves)
+        index_map = number_nodes(self.hierarchy, leaves, hold_walls=self._scheme.holds_walls)
+        outline = replace(coarse, cell_size=self._median_size(index_map), facts=self._facts(leaves))
+        return Problem.on(self.comm, case, outline, index_map, self._flow, self.counts, leaves)
 
     def resolving(self, starts: Starts) -> tuple[Problem, list[Start], Seen | None]:
         """The first problem, the starts on it, and what the indicator has seen if the mesh is adaptive."""
@@ -75,8 +75,8 @@ class Refiner:
             problem = self.problem_on(self.hierarchy.uniform(case.mesh.refine))
             return problem, starts.on(problem, is_refined=True), None
 
-        def judge(leaves: LeafMesh, rows: Array) -> Wishes:
-            return Wishes(
+        def judge(leaves: LeafMesh, rows: Array) -> RefinementFlags:
+            return RefinementFlags(
                 leaves, survey(leaves, case.physics, Seen.nothing(case.physics), 0.0, rows), case.adapt.h
             )
 
@@ -88,32 +88,32 @@ class Refiner:
         while True:
             problem = self.problem_on(forest)
             fields = starts.on(problem, is_refined=True)
-            wishes = self.wishes(problem, sampled, 0.0, [start.function for start in fields])
-            if not wishes.is_short(0.0):
-                return problem, fields, wishes.seen
-            forest = forest.with_splits(np.append(forest.splits(), wishes.roomy_splits(0.0)))
+            flags = self.flags(problem, sampled, 0.0, [start.function for start in fields])
+            if not flags.is_short(0.0):
+                return problem, fields, flags.seen
+            forest = forest.with_splits(np.append(forest.splits(), flags.roomy_splits(0.0)))
             problem.destroy()
 
     def floor(self, seen: Seen) -> Array:
         """The splits that every mesh of the run has, for `mesh.refine` and for coefficients that vary."""
         case, forest = self.case, self.hierarchy.uniform(self.case.mesh.refine)
 
-        def judge(leaves: LeafMesh, rows: Array) -> Wishes:
-            return Wishes(leaves, survey_of_data(leaves, seen, rows), case.adapt.h)
+        def judge(leaves: LeafMesh, rows: Array) -> RefinementFlags:
+            return RefinementFlags(leaves, survey_of_data(leaves, seen, rows), case.adapt.h)
 
         if coefficients := coefficients_in_space(case.physics, case.time.end):
             forest = resolve(forest, self.mesh_of, lambda _: coefficients, judge)[0]
         return forest.splits()
 
-    def wishes(
+    def flags(
         self, problem: Problem, seen: Seen, t: float, fields: list[Array], rates: list[Array] | None = None
-    ) -> Wishes:
+    ) -> RefinementFlags:
         """What these functions of the problem's space ask of the mesh."""
         assert problem.leaves is not None
         rows = problem.at_local_points(fields)
         changes = problem.at_local_points(rates)[..., 0] if rates else None
         found = survey(problem.leaves, self.case.physics, seen, t, rows, changes)
-        return Wishes(problem.leaves, found, self.case.adapt.h)
+        return RefinementFlags(problem.leaves, found, self.case.adapt.h)
 
     def _facts(self, leaves: LeafMesh) -> dict[str, Any]:
         forest, coarse = leaves.forest, self._outline.facts
@@ -126,9 +126,11 @@ class Refiner:
             "partitioner": "space-filling curve",
         }
 
-    def _median_size(self, layout: Layout) -> float:
+    def _median_size(self, index_map: IndexMap) -> float:
         largest = self.hierarchy.coarse.vertex_sizes.max()
-        octaves = np.log2(largest / layout.at_owned_nodes(layout.domain.vertex_sizes)).clip(0, _OCTAVES - 1)
+        octaves = np.log2(largest / index_map.at_owned_nodes(index_map.domain.vertex_sizes)).clip(
+            0, _OCTAVES - 1
+        )
         bins = np.rint(_BINS_IN_OCTAVE * octaves).astype(np.int64)
         totals = np.cumsum(self.comm.allreduce(np.bincount(bins, minlength=_BINS_IN_OCTAVE * _OCTAVES)))
         return float(largest * 0.5 ** (np.searchsorted(totals, totals[-1] / 2) / _BINS_IN_OCTAVE))

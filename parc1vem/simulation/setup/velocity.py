@@ -24,7 +24,7 @@ def check_velocity(problem: Problem, times: tuple[float, ...], *, from_file: boo
 
 def _check_velocity(problem: Problem, physics: Physics, t: float, *, from_file: bool) -> None:
     velocity = physics.velocity or ()
-    domain, outline = problem.space.layout.domain, problem.outline
+    domain, outline = problem.space.index_map.domain, problem.outline
     tails = domain.mesh.points[domain.mesh.connectivity]
     heads = tails[next_half_edges(domain.mesh)]
     middles, edges = (tails + heads) / 2, heads - tails

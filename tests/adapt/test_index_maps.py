@@ -1,4 +1,4 @@
-"""On any number of ranks, a forest gives the layout that rank 0 would have made of the whole mesh."""
+"""On any number of ranks, a forest gives the index map that rank 0 would have made of the whole mesh."""
 
 from pathlib import Path
 
@@ -45,18 +45,18 @@ _SCRIPT = """
                 assert np.array_equal(share, expected), name
             assert np.ptp(comm.allgather(leaves.cells.mesh.n_cells)) <= 1
 
-            layout = number_nodes(hierarchy, leaves, hold_walls=True)
-            own, numbers = layout.domain, layout.domain.point_numbers
+            index_map = number_nodes(hierarchy, leaves, hold_walls=True)
+            own, numbers = index_map.domain, index_map.domain.point_numbers
             domain = prepare_domain(mesh, classify_boundary(mesh), hold_walls=True)
             assert np.array_equal(own.mesh.points, mesh.points[numbers])
             for part in ("nodes", "vertex_sizes", "pieces"):
                 assert np.array_equal(getattr(own, part), getattr(domain, part)[numbers]), (name, part)
             np.testing.assert_allclose(own.frames, domain.frames[numbers], atol=1e-9, err_msg=name)
             assert comm.allreduce(own.walls.sum()) == domain.walls.sum()
-            by_global = np.concatenate(comm.allgather(layout.natural_numbers[: layout.n_owned]))
+            by_global = np.concatenate(comm.allgather(index_map.natural_numbers[: index_map.n_owned]))
             assert np.array_equal(np.sort(by_global), np.unique(domain.nodes))
-            assert np.array_equal(by_global[layout.global_numbers], layout.natural_numbers)
-            assert np.array_equal(by_global[np.concatenate(comm.allgather(layout.slab))], domain.nodes)
+            assert np.array_equal(by_global[index_map.global_numbers], index_map.natural_numbers)
+            assert np.array_equal(by_global[np.concatenate(comm.allgather(index_map.slab))], domain.nodes)
 
         for old, new in ((0, 1), (1, 2), (2, 0)):
             rows = quadratic(alone[old].cells.mesh.points)
@@ -72,6 +72,6 @@ _SCRIPT = """
 
 
 @pytest.mark.parametrize("ranks", [3, pytest.param(7, marks=pytest.mark.slow)])
-def test_layouts_and_carried_functions(ranks):
+def test_index_maps_and_carried_functions(ranks):
     """Some of the coarse meshes have fewer cells than there are ranks."""
     python(_SCRIPT, Path(__file__).parents[1], ranks=ranks, timeout=300)
