@@ -21,18 +21,20 @@ _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 class ConstantPart:
     """M and the sum A of the `batches`' couplings, as one matrix for each block that is not zero.
 
-    `factors` (n, n) scales the blocks. Methods are collective. The matrices are stored transposed, since
+    M has the blocks of the `differential` functions, and `factors` (n, n) scales those of A.
+    Methods are collective. The matrices are stored transposed, since
     PETSc's transposed product makes the better use of the cache.
     """
 
     def __init__(
         self,
         space: Space,
-        n_fields: int,
+        differential: Sequence[int],
         factors: Array,
         batches: Sequence[tuple[Placement, Sequence[Coupling]]],
     ) -> None:
-        self._mass, self._n_fields, self._shape = space.mass, n_fields, (-1, len(factors), VERTEX_UNKNOWNS)
+        self._mass, self._differential = space.mass, differential
+        self._shape = -1, len(factors), VERTEX_UNKNOWNS
         own = {(part.row, part.column) for _, parts in batches for part in parts}
         self._blocks = {at: space.mass.duplicate() for at in sorted(set().union(*space.comm.allgather(own)))}
         for placement, parts in batches:
@@ -45,17 +47,17 @@ class ConstantPart:
 
     def add_residual(self, state: Array, rate: Array, result: Array) -> None:
         """Add M rate + A state."""
-        for i in range(self._n_fields):
+        for i in self._differential:
             self._add(self._mass, i, i, rate, result)
         for (row, column), matrix in self._blocks.items():
             self._add(matrix, row, column, state, result)
 
     def add_product(self, shift: float, v: Array, result: Array) -> None:
         """Add (shift M + A) v."""
-        for i in range(self._n_fields):
+        for i in self._differential:
             self._add(self._over_shift(i, shift), i, i, v, result, shift)
         for (row, column), matrix in self._blocks.items():
-            if row != column or row >= self._n_fields:
+            if row != column or row not in self._differential:
                 self._add(matrix, row, column, v, result)
 
     def destroy(self) -> None:

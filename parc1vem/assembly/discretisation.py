@@ -21,6 +21,8 @@ from parc1vem.scheme.batch import Batch, Equation
 from parc1vem.scheme.couplings import Coupling, Multiple
 from parc1vem.scheme.sample import Sample
 from parc1vem.scheme.scheme import Scheme
+from parc1vem.scheme.state import Kind
+from parc1vem.scheme.traits import Label, Traits, labels
 
 T = TypeVar("T")
 
@@ -34,10 +36,13 @@ class Discretisation:
     """A calibrated scheme on a space. Every method is collective.
 
     A *state* U is a NumPy array with, for each owned node, the unknowns of each of the scheme's functions
-    over that function's unit. M has no rows for the potentials, whose equations are algebraic. If a user's
+    over that function's unit. M has no rows for the algebraic functions. If a user's
     function raises, NaN is computed in its place, so that all ranks reach `raise_failure`.
 
     Attributes:
+        differential, algebraic: the numbers of the functions of each kind.
+        blocks: for each differential function, its number and those of the functions that go with it.
+        traits: what follows from the terms on all the ranks.
         batches: those of the space's cells, in the same order, and then those of the named walls.
         constant_part: the constant terms, if the batches do not apply them.
     """
@@ -45,6 +50,10 @@ class Discretisation:
     def __init__(self, space: Space, scheme: Scheme) -> None:
         self.space, self.scheme, self.comm, self.counts = space, scheme, space.comm, space.counts
         self.n_fields, self.n_functions = len(scheme.fields), len(scheme.names)
+        functions = list(enumerate(scheme.functions))
+        self.differential = [i for i, function in functions if function.kind is Kind.DIFFERENTIAL]
+        self.algebraic = [i for i, function in functions if function.kind is Kind.ALGEBRAIC]
+        self.blocks = [[j for j, function in functions if function.block == i] for i in self.differential]
         self.units, self.row_weights = scheme.units, scheme.row_weights
         self.assembler = Assembler(self.comm, space.index_map, self.n_functions)
         self.column_factors, self.row_factors = map(self._for_each_entry, (self.units, self.row_weights))
@@ -57,7 +66,8 @@ class Discretisation:
             if not self._by_cells:
                 steady = [(placement, batch.steady) for placement, batch in self.batches]
                 factors = np.outer(self.row_weights, self.units)
-                self.constant_part = ConstantPart(space, self.n_fields, factors, steady)
+                self.constant_part = ConstantPart(space, self.differential, factors, steady)
+        self.traits = Traits.of(scheme.functions, set().union(*self.comm.allgather(self._labels())))
 
     def unknowns(self, state: Array) -> Array:
         """A view of a state by owned node, function and unknown. It needs no other rank."""
@@ -71,21 +81,25 @@ class Discretisation:
         """The state with these leading functions, and zero for the others. It needs no other rank."""
         state = np.zeros(self.assembler.sizes[0])
         for i, function in enumerate(functions):
-            self.unknowns(state)[:, i] = function.reshape(-1, VERTEX_UNKNOWNS) / self.units[i]
+            self._put(state, i, function)
         return state
 
     def completed(self, t: float, fields: Sequence[Array]) -> Array:
         """The state with these fields, and the potentials that go with them. Those are zero if undefined."""
         state = self.state(fields)
-        if self.n_functions == self.n_fields or (loads := self._loads(t, state)) is None:
-            return state
-        return self.state([*fields, *map(self.space.with_moments, loads[self.n_fields :])])
+        if self.algebraic and (loads := self._loads(t, state)) is not None:
+            for i in self.algebraic:
+                self._put(state, i, self.space.with_moments(loads[i]))
+        return state
 
     def rate(self, t: float, state: Array) -> Array | None:
-        """dU/dt, with zero for the potentials; None if the equation is not finite there."""
+        """dU/dt, with zero for the algebraic functions; None if the equation is not finite there."""
         if (loads := self._loads(t, state)) is None:
             return None
-        return self.state([self.space.divide_by_mass(load) for load in loads[: self.n_fields]])
+        rate = np.zeros_like(state)
+        for i in self.differential:
+            self._put(rate, i, self.space.divide_by_mass(loads[i]))
+        return rate
 
     def snapshot(self, t: float, state: Array) -> dict[str, Array]:
         """The fields and their potentials, by name."""
@@ -108,7 +122,7 @@ class Discretisation:
 
         def vectors() -> Iterator[tuple[Placement, dict[int, Array]]]:
             for placement, batch, u in gathered:
-                own = None if rates is None else placement.gather(rates, self.n_fields)
+                own = None if rates is None else placement.gather(rates, 1 + max(self.differential))
                 found = self.guarded(batch.residual, t, u, own)
                 yield placement, {0: np.full(u.shape[1:], np.nan)} if found is None else found
 
@@ -165,6 +179,13 @@ class Discretisation:
         for placement, _ in self.batches[own:]:
             placement.destroy()
 
+    def _put(self, state: Array, number: int, function: Array) -> None:
+        self.unknowns(state)[:, number] = function.reshape(-1, VERTEX_UNKNOWNS) / self.units[number]
+
+    def _labels(self) -> set[Label]:
+        n_cells, equations = len(self.space.batches), (batch.equation for _, batch in self.batches)
+        return set().union(*(labels(each, on_wall=n >= n_cells) for n, each in enumerate(equations)))
+
     def _gathered(self, state: Array) -> Iterator[tuple[Placement, Batch, Array]]:
         local = self.assembler.with_ghosts(state, self.column_factors)
         return ((placement, batch, placement.gather(local)) for placement, batch in self.batches)
@@ -190,8 +211,8 @@ class Discretisation:
     def _cell_batches(self) -> Iterator[tuple[Placement, Batch]]:
         domain = self.space.index_map.domain
         for cells in self.space.batches:
-            labels = np.where(domain.walls[cells.half_edges], domain.wall_labels[cells.half_edges], -2)
-            equation = self.scheme.on_cells(cells.element, cells.region, labels)
+            walls = np.where(domain.walls[cells.half_edges], domain.wall_labels[cells.half_edges], -2)
+            equation = self.scheme.on_cells(cells.element, cells.region, walls)
             yield cells.placement.for_functions(self.n_functions), self._batch(equation)
 
     def _wall_batches(self) -> Iterator[tuple[Placement, Batch]]:

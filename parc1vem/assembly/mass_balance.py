@@ -6,7 +6,7 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 
 
-class Balance:
+class MassBalance:
     """Masses are (conserved fields, pieces of the domain), in the state's units. Methods are collective.
 
     Attributes:
@@ -16,8 +16,8 @@ class Balance:
 
     def __init__(self, system: Discretisation) -> None:
         self._system, self._space = system, system.space
-        self.fields, self.responds = system.scheme.conserved, system.scheme.supply_responds
-        self._open = bool(system.scheme.supplied)
+        self.fields, self.responds = system.scheme.conserved, bool(system.traits.responsive)
+        self._open = bool(system.traits.fed)
         self._shape = len(self.fields), self._space.index_map.n_pieces
 
     def masses(self, state: Array) -> Array:
@@ -32,12 +32,13 @@ class Balance:
         if not self._open:
             return rates
         for (placement, _), (batch, sample) in zip(system.batches, system.samples(t, state), strict=True):
-            for term in batch.equation.supplies:
-                if term.test and (i := term.test.number) in self.fields:
-                    outflow = system.guarded(term.integrals, sample)
-                    pieces = self._space.pieces[placement.nodes[:, 0]]
-                    sums = np.nan if outflow is None else np.bincount(pieces, outflow, self._shape[1])
-                    rates[self.fields.index(i)] -= sums / system.units[i]
+            found = system.guarded(batch.sources, sample, self.fields)
+            if found is None:
+                rates[:] = np.nan
+                continue
+            pieces = self._space.pieces[placement.nodes[:, 0]]
+            for i, gains in found.items():
+                rates[self.fields.index(i)] += np.bincount(pieces, gains, self._shape[1]) / system.units[i]
         return self._space.total(*rates.ravel()).reshape(self._shape)
 
     def add(self, state: Array, masses: Array) -> None:

@@ -20,12 +20,12 @@ class Measures:
 
     def __init__(self, system: Discretisation) -> None:
         self._system, self._space = system, system.space
-        self.start_spans = system.scheme.scales.spans / system.units[: system.n_fields]
+        self.start_spans = system.scheme.scales.spans / system.units[system.differential]
 
     def values(self, state: Array) -> list[Array]:
         """Views of the fields' values at the owned vertices, in the state's units."""
         unknowns = self._system.unknowns(state)
-        return [unknowns[:, i, 0] for i in range(self._system.n_fields)]
+        return [unknowns[:, i, 0] for i in self._system.differential]
 
     def rms(self, state: Array) -> Array:
         """The root mean square of the vertex values."""

@@ -3,7 +3,7 @@
 Fields are referred to by their position in `Physics.fields`. A coefficient that is zero is left out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from parc1vem.errors import InputError
@@ -61,7 +61,7 @@ class Wall:
         energy: g for each length, in the fields, x, y and t. A contact angle has become one.
         wetting: for a contact angle, g on each material if they differ; or the reason why there is none.
         fluxes: the inflow for each length and time, in the fields, the potentials, x, y and t.
-        values, potentials: those at which a field, or its potential, is held, in x, y and t.
+        values, potentials: the Dirichlet values of a field, or of its potential, in x, y and t.
         inflow: None if the velocity may not cross the wall. Otherwise the values, in x, y and t, that it
             carries in; a field without one enters with the value that it has at the wall.
     """
@@ -92,6 +92,15 @@ class Physics:
     walls: tuple[Wall, ...] = ()
     velocity: tuple[Function, Function] | None = None
     axisymmetric: bool = False
+
+    def coefficients(self) -> Iterator[Function]:
+        """All the user's functions."""
+        for m in self.materials:
+            yield from (m.free_energy, *m.kappa.values(), *m.mobility.values(), *m.sources.values())
+        for w in self.walls:
+            yield from (*filter(None, [w.energy]), *w.fluxes.values(), *w.values.values())
+            yield from (*w.potentials.values(), *(w.inflow or {}).values())
+        yield from self.velocity or ()
 
     def continued(self, ranges: Mapping[str, Interval]) -> "Physics":
         """The same equation with coefficients that are defined for all values of the fields.

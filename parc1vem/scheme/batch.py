@@ -1,39 +1,48 @@
 """The terms on one batch, put together."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.scheme.couplings import Coupling, Multiple, merged
 from parc1vem.scheme.sample import Sample, Sums
-from parc1vem.scheme.terms import Nonlinear, Term
+from parc1vem.scheme.terms import Part, Role
+
+
+class Energy(Protocol):
+    """Gives a batch's share of the energy."""
+
+    @property
+    def reads(self) -> frozenset[str]:
+        """The variables of its density."""
+
+    def __call__(self, sample: Sample) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """What a scheme says of one batch: inertia(∂u/∂t) + terms(u) + supplies(u) = 0.
+    """What a scheme says of one batch: mass(∂u/∂t) + terms(u) = 0.
 
     Attributes:
-        supplies: the terms that change a conserved field's mass. All others vanish for the test function 1.
-        energy: gives the batch's share of the energy.
         potential: if the state has no potential, the terms whose sum is m(μ, v).
     """
 
-    inertia: Sequence[Multiple] = ()
-    terms: Sequence[Nonlinear | Multiple] = ()
-    supplies: Sequence[Term] = ()
-    energy: Callable[[Sample], float] = lambda sample: 0.0
-    potential: Sequence[Term] = ()
+    mass: Sequence[Multiple]
+    terms: Sequence[Part]
+    energy: Energy
+    potential: Sequence[Part] = ()
 
 
 class Batch:
     """Evaluates an equation. Unknowns are (n, d, c), and element vectors one array (d, c) for each row.
 
     Args:
-        applies_constants: whether residuals and products include the inertia and the `steady` couplings.
+        applies_constants: whether residuals and products include the mass term and the `steady` couplings.
 
     Attributes:
         steady: the terms that are matrices that never change.
@@ -41,16 +50,11 @@ class Batch:
 
     def __init__(self, equation: Equation, names: Mapping[str, int], *, applies_constants: bool) -> None:
         self.equation, self._names, self._applies_constants = equation, names, applies_constants
-        steady: list[Coupling] = []
-        self._others: list[Nonlinear] = []
-        for term in (*equation.terms, *equation.supplies):
-            if isinstance(term, Multiple):
-                steady.append(term)
-            elif isinstance(term, Term) and term.is_steady_and_linear:
-                steady += term.jacobian(Sample(np.zeros(0), 0.0, names), True)
-            else:
-                self._others.append(term)
-        self.steady, self._inertia = merged(steady), merged(equation.inertia)
+        constant = [term for term in equation.terms if term.is_steady_and_linear]
+        self._others = [term for term in equation.terms if not term.is_steady_and_linear]
+        no_state = Sample(np.zeros(0), 0.0, names)
+        self.steady = merged([part for term in constant for part in term.jacobian(no_state, True)])
+        self._mass = merged(equation.mass)
         self._shifted: tuple[float, list[Coupling]] = math.nan, []
 
     def sample(self, t: float, u: Array) -> Sample:
@@ -61,7 +65,7 @@ class Batch:
         """The left-hand side. Only a batch that applies the constant terms needs the `rate`."""
         sample, sums = self.sample(t, u), Sums()
         if rate is not None:
-            for coupling in self._inertia:
+            for coupling in self._mass:
                 coupling.apply(self.sample(t, rate), sums)
             for coupling in self.steady:
                 coupling.apply(sample, sums)
@@ -80,13 +84,22 @@ class Batch:
         varying = [part for term in self._others for part in term.jacobian(sample, exact)]
         # Fixed steps differ by round-off.
         if not math.isclose(shift, self._shifted[0], rel_tol=1e-10):
-            inertia = [part.moved(part.row, part.column, shift) for part in self.equation.inertia]
-            blocks = {(part.row, part.column) for part in inertia}
-            joined = [*inertia, *(part for part in self.steady if (part.row, part.column) in blocks)]
+            mass = [part.moved(part.row, part.column, shift) for part in self.equation.mass]
+            blocks = {(part.row, part.column) for part in mass}
+            joined = [*mass, *(part for part in self.steady if (part.row, part.column) in blocks)]
             apart = [part for part in self.steady if part not in joined]
             self._shifted = shift, apart + (merged(joined) if self._applies_constants else joined)
         pieces = self._shifted[1] + varying
         return pieces, pieces if self._applies_constants else varying
+
+    def sources(self, sample: Sample, rows: Sequence[int]) -> dict[int, Array]:
+        """For those of the `rows` that have source terms, the rate (c,) at which each cell gains mass."""
+        sums = Sums()
+        for term in self.equation.terms:
+            if term.role is Role.SOURCE and term.row in rows:
+                term.add_residual(sample, sums)
+        # The test function 1 has the value 1 and no gradient at each vertex.
+        return {row: -vectors[::VERTEX_UNKNOWNS].sum(axis=0) for row, vectors in sums.total().items()}
 
     def potential(self, t: float, u: Array) -> dict[int, Array]:
         """The element vectors of m(μ, v), where the state has no potential."""

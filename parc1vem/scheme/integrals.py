@@ -1,6 +1,7 @@
 """The mixed form's integrals over cells, each as the terms that make it up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,32 +10,34 @@ from parc1vem.element.geometry import EDGE_POINTS
 from parc1vem.element.mixed import MASS_WEIGHT, STIFFNESS_WEIGHT, MixedElement
 from parc1vem.expressions import Function
 from parc1vem.expressions.formula import Formula
-from parc1vem.scheme.couplings import Multiple
 from parc1vem.scheme.sample import Sample, Sums
-from parc1vem.scheme.terms import Term, of
-
-Part = Term | Multiple
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
 
 
-def stiffness(element: MixedElement, c: Function, row: int, column: int, factor: float = 1.0) -> list[Part]:
+def stiffness(
+    element: MixedElement, c: Function, row: int, column: int, role: Role, factor: float = 1.0
+) -> list[Part]:
     """k_c(u, v) = ∫ c Gu·Gv + weight · c ρ₃(u)·ρ₃(v)."""
     if not c.variables:
-        return [Multiple.of(row, column, element.stiffness, factor * float(c()))]
+        return [Bilinear.of(row, column, element.stiffness, factor * float(c()), role)]
     assert element.pointwise is not None
     return [
-        *(Term(element.inside, c, of(row, G), of(column, G), factor) for G in element.pointwise.gradient),
-        _stabilisation(element, c, row, column, factor * STIFFNESS_WEIGHT),
+        *(
+            Term(element.inside, c, of(row, G), of(column, G), factor, role)
+            for G in element.pointwise.gradient
+        ),
+        _stabilisation(element, c, row, column, factor * STIFFNESS_WEIGHT, role),
     ]
 
 
-def weighted_mass(element: MixedElement, c: Function, row: int, column: int) -> list[Part]:
+def weighted_mass(element: MixedElement, c: Function, row: int, column: int, role: Role) -> list[Part]:
     """m_c(u, v) = ∫ c p(u) p(v) + weight · c |E| ρ₃(u)·ρ₃(v)."""
     if not c.variables:
-        return [Multiple.of(row, column, element.mass, float(c()))]
+        return [Bilinear.of(row, column, element.mass, float(c()), role)]
     p = element.inside.values
     return [
-        Term(element.inside, c, of(row, p), of(column, p)),
-        _stabilisation(element, c, row, column, MASS_WEIGHT * element.areas),
+        Term(element.inside, c, of(row, p), of(column, p), role=role),
+        _stabilisation(element, c, row, column, MASS_WEIGHT * element.areas, role),
     ]
 
 
@@ -47,31 +50,39 @@ def advection(element: MixedElement, velocity: Sequence[Function], u: int, cross
     pointwise, transport = element.pointwise, element.transport
     assert pointwise is not None and transport is not None
     mask = 1.0 if crossed.all() else np.repeat(crossed, EDGE_POINTS, axis=1).T
-    terms: list[Part] = []
+    terms, role = list[Part](), Role.TRANSPORT
     for w, gradient, normal in zip(velocity, pointwise.gradient, transport.normals, strict=True):
         if w.constant != 0:
             edges, mean = transport.edges, element.centre.values
-            terms.append(Term(element.inside, w, of(u, gradient), of(u, transport.deviation), -1.0))
-            terms.append(Term(edges, w, of(u, edges.values), of(u, mean), -normal * mask))
+            terms.append(Term(element.inside, w, of(u, gradient), of(u, transport.deviation), -1.0, role))
+            terms.append(Term(edges, w, of(u, edges.values), of(u, mean), -normal * mask, role))
     speed = Formula(velocity[0].key, "hypot(wx, wy)", wx=velocity[0], wy=velocity[1])
-    return [*terms, _stabilisation(element, speed, u, u, np.sqrt(element.areas))]
+    return [*terms, _stabilisation(element, speed, u, u, np.sqrt(element.areas), role)]
 
 
-def energy_of(density: Term | None, quadratic: Sequence[Part]) -> Callable[[Sample], float]:
+@dataclass(frozen=True, eq=False)
+class IntegralEnergy:
     """The integral of the `density`, and half of the `quadratic` forms at (u, u)."""
 
-    def energy(sample: Sample) -> float:
+    density: Term | None
+    quadratic: Sequence[Part] = ()
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset().union(*(term.reads for term in (self.density, *self.quadratic) if term))
+
+    def __call__(self, sample: Sample) -> float:
         sums = Sums()
-        for part in quadratic:
-            (part.apply if isinstance(part, Multiple) else part.add_residual)(sample, sums)
+        for part in self.quadratic:
+            part.add_residual(sample, sums)
         twice = sum(np.vdot(sample.unknowns[row], vectors) for row, vectors in sums.total().items())
-        return float(twice / 2 + (density.integrals(sample).sum() if density else 0.0))
-
-    return energy
+        return float(twice / 2 + (self.density.integrals(sample).sum() if self.density else 0.0))
 
 
-def _stabilisation(element: MixedElement, c: Function, row: int, column: int, weight: Array | float) -> Term:
+def _stabilisation(
+    element: MixedElement, c: Function, row: int, column: int, weight: Array | float, role: Role
+) -> Term:
     """weight · c ρ₃(u)·ρ₃(v), where c is taken at the centroid and at the fields' means."""
     pointwise = element.pointwise
     assert pointwise is not None
-    return Term(element.centre, c, of(row, pointwise.identity), of(column, pointwise.remainder), weight)
+    return Term(element.centre, c, of(row, pointwise.identity), of(column, pointwise.remainder), weight, role)

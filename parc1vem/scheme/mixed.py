@@ -16,9 +16,10 @@ from parc1vem.expressions.formula import Formula
 from parc1vem.model.physics import Material, Wall
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.couplings import Multiple
-from parc1vem.scheme.integrals import Part, advection, energy_of, stiffness, weighted_mass
+from parc1vem.scheme.integrals import IntegralEnergy, advection, stiffness, weighted_mass
 from parc1vem.scheme.scheme import Scheme
-from parc1vem.scheme.terms import Term, of
+from parc1vem.scheme.state import Kind, StateFunction
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
 
 # A Dirichlet value is missed by its change over one cell, divided by this.
 _PENALTY = 1e5
@@ -37,70 +38,75 @@ class MixedScheme(Scheme):
 
     form: ClassVar[str] = "mixed"
     holds_walls: ClassVar[bool] = False
+    is_gradient_flow: ClassVar[bool] = True
 
     def on_cells(self, element: Element, region: int, wall_labels: Array) -> Equation:
         assert isinstance(element, MixedElement)
         material, p = self.physics.materials[region], element.inside
         fields = range(len(self.fields))
         terms = [*self._potentials_on(element, material), *self._fluxes_on(element, material)]
+        terms += [Term(p, source, of(i, p.values), factor=-1.0) for i, source in material.sources.items()]
         if velocity := self.physics.velocity:
             is_open = np.array([wall.inflow is not None for wall in self.physics.walls] + [True, False])
             for i in fields:
                 terms += advection(element, velocity, i, is_open[wall_labels])
         gradient_energy = [
-            part for (i, j), kappa in material.kappa.items() for part in stiffness(element, kappa, i, j)
+            part
+            for (i, j), kappa in material.kappa.items()
+            for part in stiffness(element, kappa, i, j, Role.ENERGY)
         ]
         return Equation(
-            inertia=[Multiple.of(i, i, element.mass) for i in fields],
+            mass=[Multiple.of(i, i, element.mass) for i in fields],
             terms=terms,
-            supplies=[Term(p, s, of(i, p.values), factor=-1.0) for i, s in material.sources.items()],
-            energy=energy_of(Term(p, material.free_energy), gradient_energy),
+            energy=IntegralEnergy(Term(p, material.free_energy), gradient_energy),
         )
 
     def _potentials_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
         """m(μ, v) − dE[v]."""
         p = element.inside
         for mu in self.potentials.values():
-            yield Multiple.of(mu, mu, element.mass)
+            yield Bilinear.of(mu, mu, element.mass, role=Role.ENERGY)
         for name, (row, factor) in zip(self.fields, self._variations, strict=True):
-            yield Term(p, material.free_energy.derivative(name), of(row, p.values), factor=factor)
+            slope = material.free_energy.derivative(name)
+            yield Term(p, slope, of(row, p.values), factor=factor, role=Role.ENERGY)
         for (i, j), kappa in material.kappa.items():
             row, factor = self._variations[i]
-            yield from stiffness(element, kappa, row, j, factor)
+            yield from stiffness(element, kappa, row, j, Role.ENERGY, factor)
 
     def _fluxes_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
         """k_M(μ, z), or m_M(μ, z)."""
         for (i, j), mobility in material.mobility.items():
             if j in self.potentials:
                 form = stiffness if self.physics.fields[i].conserved else weighted_mass
-                yield from form(element, mobility, i, self.potentials[j])
+                yield from form(element, mobility, i, self.potentials[j], Role.MOBILITY)
 
     def on_wall(self, element: WallElement, wall: Wall) -> Equation:
         along, anchors, scales = element.along, element.anchors, self.scales
-        terms, supplies, key = [], [], f"walls.{wall.name}"
+        terms, key = [], f"walls.{wall.name}"
         for i, (row, factor) in enumerate(self._variations):
             name = self.fields[i]
             if wall.energy and name in wall.energy.variables:
-                terms.append(Term(along, wall.energy.derivative(name), of(row, along.values), factor=factor))
+                slope = wall.energy.derivative(name)
+                terms.append(Term(along, slope, of(row, along.values), factor=factor, role=Role.ENERGY))
             if i in wall.values:
                 miss = Formula(f"{key}.value", "u - given", u=name, given=wall.values[i])
                 penalty = _PENALTY * scales.kappa[i] / element.lengths
                 terms.append(Term(anchors, miss, of(row, anchors.values), factor=factor * penalty))
             if i in wall.fluxes:
-                supplies.append(Term(along, wall.fluxes[i], of(i, along.values), factor=-1.0))
+                terms.append(Term(along, wall.fluxes[i], of(i, along.values), factor=-1.0))
             if i in wall.potentials:
                 mu = self.physics.fields[i].potential
                 miss = Formula(f"{key}.potential", "mu - given", mu=mu, given=wall.potentials[i])
                 penalty = _PENALTY * scales.mobility[i] / element.lengths
-                supplies.append(Term(anchors, miss, of(i, anchors.values), factor=penalty))
+                terms.append(Term(anchors, miss, of(i, anchors.values), factor=penalty))
             if wall.inflow is not None and self.physics.velocity:
                 (wx, wy), (nx, ny) = self.physics.velocity, element.normals
                 outward = Formula(wx.key, "wx * nx + wy * ny", wx=wx, wy=wy, nx=nx, ny=ny)
                 text, given = "w * where(w < 0, given, u)", wall.inflow.get(i, name)
                 carried = Formula(f"{key}.inflow", text, w=outward, given=given, u=name)
-                supplies.append(Term(along, carried, of(i, along.values)))
-        energy = energy_of(Term(along, wall.energy) if wall.energy else None, [])
-        return Equation(terms=terms, supplies=supplies, energy=energy)
+                terms.append(Term(along, carried, of(i, along.values)))
+        energy = IntegralEnergy(Term(along, wall.energy) if wall.energy else None)
+        return Equation(mass=(), terms=terms, energy=energy)
 
     def element(self, group: Group) -> Element:
         physics, material = self.physics, self.physics.materials[group.region]
@@ -114,8 +120,10 @@ class MixedScheme(Scheme):
         return "nothing" if self.physics.axisymmetric else "shape"
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return self.fields + tuple(self.physics.fields[i].potential for i in self.potentials)
+    def functions(self) -> tuple[StateFunction, ...]:
+        fields = self.physics.fields
+        potentials = (StateFunction(fields[i].potential, Kind.ALGEBRAIC, i) for i in self.potentials)
+        return (*super().functions, *potentials)
 
     @property
     def units(self) -> Array:
@@ -128,10 +136,6 @@ class MixedScheme(Scheme):
         scales, conserved = self.scales, np.array([field.conserved for field in self.physics.fields])
         rates = scales.mobility * np.where(conserved, 2 / scales.cell_size**2, 1.0) / scales.fields
         return np.concatenate([1 / scales.fields, rates[list(self.potentials)]])
-
-    @property
-    def never_gains_energy(self) -> bool:
-        return self.dissipates
 
     @cached_property
     def _rates(self) -> dict[int, float]:

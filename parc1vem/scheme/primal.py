@@ -1,6 +1,6 @@
 """The two schemes in which u is the only unknown, for one field with constant κ and M between plain walls."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -14,11 +14,11 @@ from parc1vem.element.primal import PaperElement, PrimalElement, QuadraticElemen
 from parc1vem.expressions import Function
 from parc1vem.expressions.formula import Formula
 from parc1vem.model.physics import Material
-from parc1vem.scheme.batch import Equation
+from parc1vem.scheme.batch import Energy, Equation
 from parc1vem.scheme.couplings import Coupling, Multiple, Products
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.scheme import Scheme
-from parc1vem.scheme.terms import Nonlinear, Term, of
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
 
 COARSE_CELL = 8.0
 """Beyond this value of |E| f″ / κ, a stable phase could have growing modes without a term of its own."""
@@ -42,14 +42,20 @@ class PrimalScheme(Scheme):
         assert isinstance(element, PrimalElement)
         material, (name,) = self.physics.materials[region], self.fields
         f, (kappa, mobility) = material.free_energy, _constants(material)
-        terms = (
-            Multiple.of(U, U, element.bending, mobility * kappa),
-            Term(element.inside, f.derivative(name), of(U, element.laplacian), factor=-mobility),
+        terms: tuple[Part, ...] = (
+            Bilinear.of(U, U, element.bending, mobility * kappa, Role.ENERGY),
+            Term(
+                element.inside,
+                f.derivative(name),
+                of(U, element.laplacian),
+                factor=-mobility,
+                role=Role.ENERGY,
+            ),
             *self._on_coarse_cells(element, material),
         )
         return _equation(element, material, name, terms, _CubicEnergy(element, f, name, kappa))
 
-    def _on_coarse_cells(self, element: PrimalElement, material: Material) -> list[Term | Multiple]:
+    def _on_coarse_cells(self, element: PrimalElement, material: Material) -> list[Part]:
         """M (f″ − 8κ/|E|)₊ ρ(u)·ρ(v). Where u stays about within its phases, their f″ serves all cells."""
         (name,), (kappa, mobility), phases = self.fields, _constants(material), material.phases
         curvature = material.free_energy.derivative(name).derivative(name)
@@ -60,10 +66,13 @@ class PrimalScheme(Scheme):
             and np.ptp([*phases, *self.scales.ranges[U]]) < _NEAR * np.ptp(phases)
         ):
             excess = np.maximum(curvature(**{name: np.array(phases)}).max() - limit, 0.0)
-            return [Multiple.of(U, U, element.remainder, mobility * excess)] if excess.any() else []
+            penalty = Bilinear.of(U, U, element.remainder, mobility * excess, Role.ENERGY)
+            return [penalty] if excess.any() else []
         varying = Formula(curvature.key, "max(d2f - limit, 0)", d2f=curvature, limit=limit)
         unknowns = CellMatrices(np.eye(element.projection.entries.shape[1])[None])
-        return [Term(element.centre, varying, of(U, unknowns), of(U, element.remainder), mobility)]
+        return [
+            Term(element.centre, varying, of(U, unknowns), of(U, element.remainder), mobility, Role.ENERGY)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,18 +98,16 @@ class PaperScheme(Scheme):
         assert isinstance(element, PaperElement)
         material, (name,) = self.physics.materials[region], self.fields
         (kappa, mobility), bulk = _constants(material), Term(element.inside, material.free_energy)
-
-        def energy(sample: Sample) -> float:
-            """∫ f(Πu) + κ |∇Π^∇u|² / 2."""
-            square = np.vdot(sample.unknowns[U], sample(element.gradient_square.operator, U))
-            return float(bulk.integrals(sample).sum() + kappa / 2 * square)
-
-        terms = Multiple.of(U, U, element.bending, mobility * kappa), _PaperTerm(element, mobility)
-        return _equation(element, material, name, terms, energy)
+        bending = Bilinear.of(U, U, element.bending, mobility * kappa, Role.ENERGY)
+        terms = bending, _PaperTerm(element, mobility)
+        return _equation(element, material, name, terms, _PaperEnergy(element, bulk, kappa))
 
 
 class _PaperTerm:
     """M (3 m(u, u)/|E| − 1) k(u, v). Its coefficient is no pointwise function, so it is not a `Term`."""
+
+    role, row, reads = Role.ENERGY, U, frozenset[str]()
+    reads_state, is_steady_and_linear = True, False
 
     def __init__(self, element: PaperElement, mobility: float) -> None:
         self._mass, self._dirichlet = element.mass.operator, element.dirichlet.operator
@@ -123,6 +130,23 @@ class _PaperTerm:
 
 
 @dataclass(frozen=True, eq=False)
+class _PaperEnergy:
+    """∫ f(Πu) + κ |∇Π^∇u|² / 2, where `bulk` is the first integral."""
+
+    element: PaperElement
+    bulk: Term
+    kappa: float
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return self.bulk.reads
+
+    def __call__(self, sample: Sample) -> float:
+        square = np.vdot(sample.unknowns[U], sample(self.element.gradient_square.operator, U))
+        return float(self.bulk.integrals(sample).sum() + self.kappa / 2 * square)
+
+
+@dataclass(frozen=True, eq=False)
 class _CubicEnergy:
     """∫ f(p) − κ p Lu / 2, where the cubic p is closer to u than Πu is."""
 
@@ -130,6 +154,10 @@ class _CubicEnergy:
     f: Function
     name: str
     kappa: float
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return self.f.variables
 
     def __call__(self, sample: Sample) -> float:
         element = self.element
@@ -152,14 +180,14 @@ def _equation(
     element: QuadraticElement,
     material: Material,
     name: str,
-    terms: Sequence[Nonlinear | Multiple],
-    energy: Callable[[Sample], float],
+    terms: Sequence[Part],
+    energy: Energy,
 ) -> Equation:
-    """With the inertia, the source, and m(μ, v) = ∫ (f′(Πu) − κ Lu) Πv."""
+    """With the mass term, the source, and m(μ, v) = ∫ (f′(Πu) − κ Lu) Πv."""
     inside, test = element.inside, of(U, element.inside.values)
     potential = (
         Term(inside, material.free_energy.derivative(name), test),
         Term(inside, material.kappa[U, U], test, of(U, element.laplacian), -1.0),
     )
-    supplies = [Term(inside, source, test, factor=-1.0) for source in material.sources.values()]
-    return Equation([Multiple.of(U, U, element.mass)], terms, supplies, energy, potential)
+    sources = [Term(inside, source, test, factor=-1.0) for source in material.sources.values()]
+    return Equation([Multiple.of(U, U, element.mass)], [*terms, *sources], energy, potential)

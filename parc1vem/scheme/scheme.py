@@ -1,7 +1,6 @@
 """What every scheme is: the one object that knows the equation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -12,15 +11,10 @@ from parc1vem.arrays import Array
 from parc1vem.element.element import Element
 from parc1vem.element.grouping import Group
 from parc1vem.element.walls import WallElement
-from parc1vem.expressions import Function
 from parc1vem.model.physics import Physics, Wall
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.scales import Ranges, Scales
-
-# With this weight, a droplet that crosses a periodic box ends within a few tolerances of its shape.
-_CARRIED_ERROR = 30.0
-# With this one, the steps add little to the overshoot that the mesh leaves where a mobility vanishes.
-_UNDAMPED_ERROR = 3.0
+from parc1vem.scheme.state import Kind, StateFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +24,14 @@ class Scheme(ABC):
     Attributes:
         form: "primal" or "mixed".
         holds_walls: whether the unknowns meet the wall condition, through their frames.
+        is_gradient_flow: whether the discrete energy cannot rise unless something drives the equation.
         follows_jumps: whether a start's jumps are integrated with care.
         fixed_step_residual: where Newton's method stops if there is no tolerance for the steps.
     """
 
     form: ClassVar[str] = "primal"
     holds_walls: ClassVar[bool] = True
+    is_gradient_flow: ClassVar[bool] = False
     follows_jumps: ClassVar[bool] = True
     fixed_step_residual: ClassVar[float] = 1e-9
 
@@ -76,9 +72,15 @@ class Scheme(ABC):
         return tuple(field.name for field in self.physics.fields)
 
     @property
+    def functions(self) -> tuple[StateFunction, ...]:
+        """The functions of a state. The fields come first."""
+        fields = enumerate(self.physics.fields)
+        return tuple(StateFunction(f.name, Kind.DIFFERENTIAL, i, f.conserved) for i, f in fields)
+
+    @property
     def names(self) -> tuple[str, ...]:
-        """Those of a state's functions: the fields, then any potentials."""
-        return self.fields
+        """The names of the state's functions."""
+        return tuple(function.name for function in self.functions)
 
     @cached_property
     def potentials(self) -> dict[int, int]:
@@ -97,83 +99,11 @@ class Scheme(ABC):
 
     @property
     def conserved(self) -> list[int]:
-        """The fields whose mass changes only by the terms that say that they supply some."""
-        return [i for i, field in enumerate(self.physics.fields) if field.conserved]
+        """The numbers of the functions whose mass changes by source terms alone."""
+        return [i for i, function in enumerate(self.functions) if function.conserved]
 
     @property
     def first_step(self) -> float:
         """A hundredth of the time in which detail of the size of a cell decays."""
         scales, powers = self.scales, np.array([2 + 2 * field.conserved for field in self.physics.fields])
         return 0.01 * float(np.min(scales.cell_size**powers / (scales.kappa * scales.mobility)))
-
-    @property
-    def error_weight(self) -> float:
-        """What the error of a step counts for.
-
-        Diffusion damps errors. A flow keeps and adds them, and a mobility in the fields may freeze them.
-        """
-        if self.physics.velocity:
-            return _CARRIED_ERROR
-        mobilities = (entry for material in self.physics.materials for entry in material.mobility.values())
-        return _UNDAMPED_ERROR if any(entry.variables & set(self.fields) for entry in mobilities) else 1.0
-
-    @property
-    def supplied(self) -> set[int]:
-        """The conserved fields that a source or a wall can feed."""
-        fed = {i for material in self.physics.materials for i in material.sources}
-        for wall in self.physics.walls:
-            fed |= {*wall.fluxes, *wall.potentials, *(self.conserved if wall.inflow is not None else ())}
-        return fed & set(self.conserved)
-
-    @property
-    def supply_responds(self) -> bool:
-        """Whether what is supplied depends on the state."""
-        walls, names = self.physics.walls, set(self.names)
-        supplies = [f for m in self.physics.materials for f in m.sources.values()]
-        supplies += [f for wall in walls for f in wall.fluxes.values()]
-        return any(f.variables & names for f in supplies) or any(
-            wall.potentials or wall.inflow is not None for wall in walls
-        )
-
-    @property
-    def depends_on_time(self) -> bool:
-        """Whether any coefficient does."""
-        return any("t" in function.variables for function in self.coefficients())
-
-    @property
-    def dissipates(self) -> bool:
-        """Whether nothing drives the equation, so that its exact solution never gains energy."""
-        physics = self.physics
-        energies = [m.free_energy for m in physics.materials] + [w.energy for w in physics.walls if w.energy]
-        return not (
-            physics.velocity
-            or any(material.sources for material in physics.materials)
-            or any(wall.fluxes or wall.values or wall.potentials for wall in physics.walls)
-            or any("t" in energy.variables for energy in energies)
-        )
-
-    @property
-    def never_gains_energy(self) -> bool:
-        """Whether the discrete equation is as sure of that."""
-        return False
-
-    @property
-    def rests_when_uniform(self) -> bool:
-        """Whether every uniform state is steady."""
-        physics, energy = self.physics, self.physics.materials[0].free_energy
-        return (
-            len(self.conserved) == len(physics.fields)
-            and not self.supplied
-            and not any(wall.energy or wall.values for wall in physics.walls)
-            and all(m.free_energy.description == energy.description for m in physics.materials[1:])
-            and not energy.variables & {"x", "y"}
-        )
-
-    def coefficients(self) -> Iterator[Function]:
-        """All the user's functions."""
-        for m in self.physics.materials:
-            yield from (m.free_energy, *m.kappa.values(), *m.mobility.values(), *m.sources.values())
-        for w in self.physics.walls:
-            yield from (*filter(None, [w.energy]), *w.fluxes.values(), *w.values.values())
-            yield from (*w.potentials.values(), *(w.inflow or {}).values())
-        yield from self.physics.velocity or ()

@@ -1,5 +1,7 @@
-"""A term of the weak form: a test operator, a pointwise function and perhaps a trial operator."""
+"""The terms of a weak form. Each says what it reads, and what part it plays in the equation."""
 
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,8 +10,24 @@ from parc1vem.arrays import Array
 from parc1vem.element.element import Points
 from parc1vem.element.operators import Operator, Scaled
 from parc1vem.expressions import Function
-from parc1vem.scheme.couplings import Coupling, Products
+from parc1vem.scheme.couplings import Coupling, Multiple, Products
 from parc1vem.scheme.sample import Sample, Sums
+
+
+class Role(Enum):
+    """The part that a term plays. All but a source vanish for the test function 1 of a conserved field.
+
+    Attributes:
+        ENERGY: it is a variation of the energy, or defines a potential as one.
+        MOBILITY: it moves a field down the slope of the energy.
+        TRANSPORT: it carries a field with a flow, and may add energy.
+        SOURCE: it may do anything, such as change a mass or add energy. This is always safe to say.
+    """
+
+    ENERGY = auto()
+    MOBILITY = auto()
+    TRANSPORT = auto()
+    SOURCE = auto()
 
 
 class Operand(NamedTuple):
@@ -27,12 +45,62 @@ def of(number: int, operator: Operator | Scaled) -> Operand:
     return Operand(number, operator)
 
 
-class Nonlinear(Protocol):
-    """What a batch asks of a term that it cannot work out once and for all."""
+class Part(Protocol):
+    """What a batch asks of any term."""
 
-    def add_residual(self, sample: Sample, sums: Sums) -> None: ...
+    @property
+    def role(self) -> Role:
+        """The part that it plays."""
 
-    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]: ...
+    @property
+    def row(self) -> int:
+        """The number of the function in whose equation it stands."""
+
+    @property
+    def reads(self) -> frozenset[str]:
+        """The variables of its coefficient: x, y, t or the names of the state's functions."""
+
+    @property
+    def reads_state(self) -> bool:
+        """Whether it depends on the state in any way."""
+
+    @property
+    def is_steady_and_linear(self) -> bool:
+        """Whether it is a matrix that never changes times the state."""
+
+    def add_residual(self, sample: Sample, sums: Sums) -> None:
+        """Add the term's element vectors."""
+
+    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
+        """The pieces of the derivative of the element vectors; see `Batch.jacobian`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bilinear:
+    """A bilinear form whose `matrices` are known."""
+
+    matrices: Multiple
+    role: Role = Role.SOURCE
+
+    reads = frozenset[str]()
+    reads_state = is_steady_and_linear = True
+
+    @classmethod
+    def of(
+        cls, row: int, column: int, form: Scaled, factor: Array | float = 1.0, role: Role = Role.SOURCE
+    ) -> "Bilinear":
+        """The form times a number, or times one for each cell."""
+        return cls(Multiple.of(row, column, form, factor), role)
+
+    @property
+    def row(self) -> int:
+        return self.matrices.row
+
+    def add_residual(self, sample: Sample, sums: Sums) -> None:
+        self.matrices.apply(sample, sums)
+
+    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
+        return [self.matrices]
 
 
 class Term:
@@ -49,8 +117,10 @@ class Term:
         test: Operand | None = None,
         trial: Operand | None = None,
         factor: Array | float = 1.0,
+        role: Role = Role.SOURCE,
     ) -> None:
         self.points, self.function, self.test, self.trial = points, function, test, trial
+        self.role, self.reads = role, function.variables
         self._unknown = sorted(function.variables - {"x", "y", "t"})
         self._placed = bool(function.variables & {"x", "y"})
         self._weights = points.weights * factor
@@ -59,23 +129,29 @@ class Term:
         self._kept: tuple[float, Array] | None = None
 
     @property
+    def row(self) -> int:
+        assert self.test is not None
+        return self.test.number
+
+    @property
+    def reads_state(self) -> bool:
+        return bool(self._unknown or self.trial)
+
+    @property
     def is_steady_and_linear(self) -> bool:
-        """Whether it is a matrix that never changes times the state."""
         return self.trial is not None and self.function.variables <= {"x", "y"}
 
     def add_residual(self, sample: Sample, sums: Sums) -> None:
-        """Add the term's element vectors."""
         assert self.test is not None
         if (values := self._integrand(sample)) is not None:
             sums.add(self.test.operator, self.test.number, values)
 
     def integrals(self, sample: Sample) -> Array:
-        """For each cell, the term with the function 1 in place of test(v), (c,)."""
+        """For each cell, the value of a term that has no test, (c,)."""
         values = self._integrand(sample)
         return np.zeros(sample.unknowns.shape[-1]) if values is None else values.sum(axis=0)
 
     def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
-        """The pieces of the derivative of the element vectors; see `Batch.jacobian`."""
         assert self.test is not None
         (row, tests, _), trial, parts = self.test, self.trial, list[Coupling]()
         if trial:

@@ -298,7 +298,7 @@ def _watch(run: Run) -> Watch:
     for name, (low, high) in run.ranges.items():
         margin = (high - low) or abs(high) / 2 or 1.0
         ranges[name] = low - margin, high + margin
-    return Watch(scheme.physics, scheme.coefficients(), ranges)
+    return Watch(scheme.physics, scheme.physics.coefficients(), ranges)
 
 
 def _free(run: Run) -> None:

@@ -21,7 +21,7 @@ def history_row(
     stepper: Stepper, observed: list[dict[str, float]], dt: float, iterations: dict[str, int], cells: int
 ) -> dict[str, float]:
     """The columns of history.csv. Those of a field of `[fields]` end in its name."""
-    scheme = stepper.system.scheme
+    scheme, fed = stepper.system.scheme, stepper.system.traits.fed
     suffixes = [field.potential.removeprefix("mu") for field in scheme.physics.fields]
 
     def columns(*names: str) -> dict[str, float]:
@@ -38,7 +38,7 @@ def history_row(
         | iterations
         | columns("length")
         | {"cells": cells}
-        | {f"inflow{suffixes[i]}": inflow for i, inflow in inflows if i in scheme.supplied}
+        | {f"inflow{suffixes[i]}": inflow for i, inflow in inflows if i in fed}
     )
 
 

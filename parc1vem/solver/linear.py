@@ -173,7 +173,7 @@ class LinearSolver:
             system.unknowns(load.array)[:, i] = self._shift * weights
             pc.apply(load, response)
             share = space.total(np.vdot(weights, system.unknowns(response.array_r)[:, i]))[0] / space.area
-            if system.scheme.supply_responds:
+            if system.traits.responsive:
                 share = max(abs(share), _UNPROBED_REACH)
         if self._current.incomplete:
             response.set(0.0)

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
-from parc1vem.assembly.mass_balance import Balance
+from parc1vem.assembly.mass_balance import MassBalance
 from parc1vem.assembly.measures import Measures
 from parc1vem.solver.accuracy import Accuracy, ConvergenceTest, grip
 from parc1vem.solver.jacobian import Jacobian
@@ -95,7 +95,7 @@ class Newton:
         by_residual: bool,
         climbed_at: Sequence[float] = (),
     ) -> None:
-        self._system, self._balance, self._timers = system, Balance(system), timers
+        self._system, self._balance, self._timers = system, MassBalance(system), timers
         self._space, self._measures, self._counts = system.space, Measures(system), system.counts
         self._test: ConvergenceTest | None = None
         self._jacobian_norm = 0.0

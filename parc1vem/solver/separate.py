@@ -22,8 +22,7 @@ class Separate:
     reach = 1.0
 
     def __init__(self, system: Discretisation) -> None:
-        self._system, potentials = system, system.scheme.potentials
-        self._groups = [[i, potentials[i]] if i in potentials else [i] for i in range(system.n_fields)]
+        self._system, self._groups = system, system.blocks
         options = light_factorisation(system.comm.size, 2, 0)
         self._inner = [
             Inner(system.space.pattern.matrix(len(group)), "field_", options) for group in self._groups

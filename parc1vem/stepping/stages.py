@@ -6,7 +6,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
-from parc1vem.assembly.mass_balance import Balance
+from parc1vem.assembly.mass_balance import MassBalance
 from parc1vem.assembly.measures import Measures
 from parc1vem.solver.accuracy import Accuracy
 from parc1vem.solver.newton import Newton, Stage, StageFailure
@@ -35,7 +35,7 @@ class NewtonStages:
         return solution.u
 
     def rate(self, t: float, u: Array) -> Array:
-        rate, balance = self._system.rate(t, u), Balance(self._system)
+        rate, balance = self._system.rate(t, u), MassBalance(self._system)
         if rate is None:
             raise StageFailure("the equation gave NaN or infinity", not_finite=True)
         supply = balance.supply(t, u)

@@ -15,7 +15,7 @@ from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.stepping.controller import AdaptiveSteps, FixedSteps
 from parc1vem.stepping.integrators import INTEGRATORS, Attempt, StepHistory
 from parc1vem.stepping.stages import KnownRates, NewtonStages
-from parc1vem.stepping.tolerance import Tolerance
+from parc1vem.stepping.tolerance import Tolerance, error_weight
 from parc1vem.timing import Timers
 
 _MOST_RETRIES = 25
@@ -69,13 +69,13 @@ class Stepper:
         self._newton = Newton(
             system, solver.linear, timers, by_residual=bool(self._residual), climbed_at=climbed_at
         )
-        self._tolerance = time.tolerance and time.tolerance / scheme.error_weight
-        self._rests = scheme.rests_when_uniform
+        self._tolerance = time.tolerance and time.tolerance / error_weight(system.traits)
+        self._rests = system.traits.rests_when_uniform
         self.control: FixedSteps | AdaptiveSteps
         if time.step is not None:
             self.control = FixedSteps(time.step)
         else:
-            limits = _step_limits(time, self._integrator.growth, scheme.depends_on_time)
+            limits = _step_limits(time, self._integrator.growth, system.traits.depends_on_time)
             self.control = AdaptiveSteps(scheme.first_step, *limits, scheme.first_step)
         self.history, self.steps = StepHistory([0.0], states), 0
         self._ledger = StepHistory([0.0], [np.zeros(len(scheme.conserved))])
@@ -169,7 +169,7 @@ class Stepper:
         stages = NewtonStages(self.system, self._newton, tolerance.accuracy, interrupted)
         if tolerance.uniform and self._rests:
             u = self.u
-            if self.system.scheme.depends_on_time:
+            if self.system.traits.depends_on_time:
                 u = self.system.completed(t, self.system.functions(u)[: self.system.n_fields])
             attempt, ledger = (
                 Attempt(StepHistory([t], [u]), np.zeros_like(u), 1),

@@ -4,6 +4,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.assembly.measures import Measures
+from parc1vem.scheme.traits import Traits
 from parc1vem.solver.accuracy import Accuracy
 from parc1vem.stepping.integrators import Attempt
 
@@ -19,6 +20,20 @@ _FADED, _FADED_FROM_START = 1e-10, 1e-7
 _LEAST_SIZE = 1e-100
 # No field's scale is below this share of the largest, so that a phase that is absent does not set the step.
 _LEAST_SHARE = 0.05
+# With this weight, a droplet that crosses a periodic box ends within a few tolerances of its shape.
+_CARRIED_ERROR = 30.0
+# With this one, the steps add little to the overshoot that the mesh leaves where a mobility vanishes.
+_UNDAMPED_ERROR = 3.0
+
+
+def error_weight(traits: Traits) -> float:
+    """What the error of a step counts for.
+
+    Diffusion damps errors. A flow keeps and adds them, and a mobility in the fields may freeze them.
+    """
+    if traits.carried:
+        return _CARRIED_ERROR
+    return _UNDAMPED_ERROR if traits.mobility_varies else 1.0
 
 
 class Tolerance:

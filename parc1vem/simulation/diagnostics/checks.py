@@ -116,9 +116,7 @@ def undefined_term(system: Discretisation, t: float, state: Array) -> str | None
 
     def terms() -> Iterator[tuple[Function, dict[str, Any]]]:
         for number, (batch, sample) in enumerate(samples):
-            own = [
-                term for term in (*batch.equation.terms, *batch.equation.supplies) if isinstance(term, Term)
-            ]
+            own = [term for term in batch.equation.terms if isinstance(term, Term)]
             if number < len(system.space.batches):
                 cells = system.space.batches[number]
                 own.insert(0, Term(cells.element.inside, physics.materials[cells.region].free_energy))

@@ -44,7 +44,7 @@ class Monitor:
         """Check the present state, of whose fields this was `observed`."""
         system, step = stepper.system, stepper.steps
         self._check_masses(stepper, observed)
-        if system.scheme.dissipates:
+        if system.traits.dissipates:
             self._check_energy(stepper, observed)
         if len(observed) == len(self._case.physics.materials) == 1:
             self._check_mobility(stepper, observed[0])
@@ -89,7 +89,7 @@ class Monitor:
         if energy > lowest + allowed and any(o["max"] - o["min"] > 1e-6 * abs(o["max"]) for o in observed):
             key = "time.tolerance" if self._case.time.step is None else "time.step"
             otherwise = (
-                "" if stepper.system.scheme.never_gains_energy else "; if it still rises, refine the mesh"
+                "" if stepper.system.scheme.is_gradient_flow else "; if it still rises, refine the mesh"
             )
             self.warn(
                 "energy",
