@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from parc1vem.model import Model
     from parc1vem.simulation.simulation import Simulation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",

@@ -134,12 +134,12 @@ class Discretisation:
                 self.constant_part.add_residual(state, rate, result)
         result[self.space.constrained] = self.space.constrained_mass * rate[self.space.constrained]
 
-    def linearise(self, t: float, state: Array, shift: float, *, exact: bool = True) -> Linearisation:
-        """shift · M + ∂R/∂U. Unless it is `exact`, coefficients such as the mobility are held fixed."""
+    def linearise(self, t: float, state: Array, shift: float) -> Linearisation:
+        """shift · M + ∂R/∂U."""
         pieces, applied = [], []
         with np.errstate(all="ignore"):
             for placement, batch, u in self._gathered(state):
-                if (found := self.guarded(batch.jacobian, t, u, shift, exact)) is None:
+                if (found := self.guarded(batch.jacobian, t, u, shift)) is None:
                     undefined: Coupling = Multiple(
                         0, 0, CellMatrices(np.full((1, len(u[0]), len(u[0])), np.nan))
                     )

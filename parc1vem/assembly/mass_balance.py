@@ -11,13 +11,12 @@ class MassBalance:
 
     Attributes:
         fields: the numbers of the conserved fields.
-        responds: whether what is supplied depends on the state.
+        responsive: for each of them, whether its sources depend on the state.
     """
 
     def __init__(self, system: Discretisation) -> None:
-        self._system, self._space = system, system.space
-        self.fields, self.responds = system.scheme.conserved, bool(system.traits.responsive)
-        self._open = bool(system.traits.fed)
+        self._system, self._space, self.fields = system, system.space, system.scheme.conserved
+        self.responsive = np.array([i in system.traits.responsive for i in self.fields], dtype=bool)
         self._shape = len(self.fields), self._space.index_map.n_pieces
 
     def masses(self, state: Array) -> Array:
@@ -26,10 +25,10 @@ class MassBalance:
         masses = [self._space.piece_masses(unknowns[:, i].ravel()) for i in self.fields]
         return np.reshape(masses, self._shape)
 
-    def supply(self, t: float, state: Array) -> Array:
-        """The rate at which sources and walls add to those."""
+    def sources(self, t: float, state: Array) -> Array:
+        """The rate at which the source terms, in cells and on walls, add to those."""
         system, rates = self._system, np.zeros(self._shape)
-        if not self._open:
+        if not system.traits.fed:
             return rates
         for (placement, _), (batch, sample) in zip(system.batches, system.samples(t, state), strict=True):
             found = system.guarded(batch.sources, sample, self.fields)
@@ -46,6 +45,6 @@ class MassBalance:
         for i, own in zip(self.fields, masses, strict=True):
             self._space.add_masses(self._system.unknowns(state)[:, i, 0], own)
 
-    def mean_change(self, masses: Array) -> float:
-        """The most that adding these masses changes a field, on average. It needs no other rank."""
-        return float(np.abs(masses).sum(axis=1).max(initial=0.0)) / self._space.area
+    def constants(self, masses: Array) -> Array:
+        """For each field, the largest of the constants that `add` would add. It needs no other rank."""
+        return np.abs(masses / self._space.piece_areas).max(axis=1)

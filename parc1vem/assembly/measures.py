@@ -16,11 +16,14 @@ class Measures:
 
     Attributes:
         start_spans: the widths of the fields' ranges at t = 0, in the state's units.
+        start_size: the largest magnitude of any field then.
     """
 
     def __init__(self, system: Discretisation) -> None:
         self._system, self._space = system, system.space
         self.start_spans = system.scheme.scales.spans / system.units[system.differential]
+        largest = np.abs(system.scheme.scales.ranges).max(axis=1)
+        self.start_size = float(np.max(largest / system.units[system.differential]))
 
     def values(self, state: Array) -> list[Array]:
         """Views of the fields' values at the owned vertices, in the state's units."""
@@ -29,16 +32,51 @@ class Measures:
 
     def rms(self, state: Array) -> Array:
         """The root mean square of the vertex values."""
-        squares = self._space.total(*(values @ values for values in self.values(state)))
-        return np.sqrt(squares / self._space.n_vertices)
+        return np.sqrt(self.products(state, state))
 
-    def spread(self, state: Array) -> tuple[Array, Array]:
-        """Twice the standard deviation of the vertex values, and their root mean square."""
+    def moments(self, state: Array) -> tuple[Array, Array]:
+        """The mean of the vertex values, and their standard deviation."""
         fields, space = self.values(state), self._space
         means = space.total(*(values.sum() for values in fields)) / space.n_vertices
         deviations = [values - mean for values, mean in zip(fields, means, strict=True)]
-        variances = space.total(*(part @ part for part in deviations)) / space.n_vertices
-        return 2 * np.sqrt(variances), np.sqrt(variances + means**2)
+        return means, np.sqrt(space.total(*(part @ part for part in deviations)) / space.n_vertices)
+
+    def products(self, a: Array, b: Array) -> Array:
+        """The mean of the product of two states' vertex values."""
+        pairs = zip(self.values(a), self.values(b), strict=True)
+        return self._space.total(*(left @ right for left, right in pairs)) / self._space.n_vertices
+
+    def sizes(self, state: Array) -> Array:
+        """For every function, algebraic ones included, its largest vertex value; at least `start_size`."""
+        return self._space.largest(
+            *np.abs(self._system.unknowns(state)[:, :, 0]).max(axis=0, initial=self.start_size)
+        )
+
+    def block_norms(self, rows: Array) -> Array:
+        """For each block, the Euclidean norm of its part of a residual."""
+        blocks, unknowns = self._system.blocks, self._system.unknowns(rows)
+        if len(blocks) == 1:
+            return np.sqrt(self._space.total(rows @ rows))
+        squares = np.einsum("nfk,nfk->f", unknowns, unknowns)
+        return np.sqrt(self._space.total(*(squares[block].sum() for block in blocks)))
+
+    def mass_terms(self, rate: Array, *, lumped: bool) -> tuple[Array, Array]:
+        """The Euclidean norms of M (rate − its mean) and of M (its mean), as parts of the residual."""
+        space, unknowns, weights = self._space, self._system.unknowns(rate), self._space.mass_weights
+        fields = [unknowns[:, i].ravel() for i in self._system.differential]
+        means, squares = space.total(*(weights @ field for field in fields)) / space.area, []
+        for field, mean in zip(fields, means, strict=True):
+            if lumped:
+                term = space.values(weights) * (space.values(field) - mean)
+            else:
+                term = space.times_mass(field) - mean * weights
+            squares.append(term @ term)
+        return np.sqrt(space.total(*squares)), np.abs(means) * self.unit_mass_term
+
+    @cached_property
+    def unit_mass_term(self) -> float:
+        """The Euclidean norm of M 1."""
+        return math.sqrt(self._space.total(self._space.mass_weights @ self._space.mass_weights)[0])
 
     def observables(self, state: Array) -> list[dict[str, float]]:
         """For each field, in its own units: the mass, the least and greatest vertex value, and a length.

@@ -39,6 +39,7 @@ _OWN_OPTIONS = (
     "output",
     "resume",
     "overwrite",
+    "verbose",
     "wall",
     "scheme",
     "mesh",
@@ -131,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--wall-time", metavar="T", help="stop with a checkpoint within T: 90, 30m, 2h, 01:30:00"
     )
+    run.add_argument("--verbose", action="store_true", help="say why each step is rejected or shortened")
 
     cases = command("cases", "list the built-in cases, or print one to start from")
     cases.add_argument("name", nargs="?", metavar="NAME", help="the case to print")

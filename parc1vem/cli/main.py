@@ -38,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(sys.argv[1:] if argv is None else list(argv), quiet=rank > 0)
         arguments.started = started
+        if getattr(arguments, "verbose", False):
+            logger.setLevel(logging.DEBUG)
         with catching(STOP_SIGNALS if arguments.command == "run" else ()):
             if arguments.command in _PARALLEL_COMMANDS:
                 quicken_start()

@@ -53,6 +53,12 @@ class Cubics:
         values = np.einsum("mn,mn->m", monomials(x, y, 3), coefficients)
         return np.column_stack([values, np.einsum("mij,mj->mi", maps, slopes)])
 
+    def along_axes(self, cells: Array) -> Array:
+        """The coefficients (3, 2, m) of 1, s and s², where s goes from the centroids along x or along y."""
+        a, (p, q) = self.coefficients[cells].T, self.maps[cells].transpose(2, 1, 0)
+        bend = a[3] * p * p + a[4] * p * q + a[5] * q * q
+        return np.array([np.broadcast_to(a[0], p.shape), a[1] * p + a[2] * q, bend])
+
     def hessians(self, cells: Array, points: Array) -> Array:
         """The xx, xy and yy derivatives (m, 3) at the same."""
         maps, a = self.maps[cells], self.coefficients[cells].T

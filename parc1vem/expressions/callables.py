@@ -1,6 +1,7 @@
 """Functions given by Python callables."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class CallableFunction(Function):
         self.obstacle = ""
         if self.variables.difference(SPACE_AND_TIME):
             try:
-                self.traced = self._verified(Expression(key, *trace(self._call, sorted(self.variables))))
+                self.traced = self._trace()
             except Exception as error:  # a real fault comes up again, unchanged, when it is given numbers
                 self.obstacle = str(error)
 
@@ -46,7 +47,18 @@ class CallableFunction(Function):
         keywords = {name: arguments[name] for name in self._keywords}
         return self._function(*positional, **keywords, **self._parameters)
 
-    def _verified(self, traced: Expression) -> Expression:
+    def as_expression(self) -> Expression | None:
+        return self.traced if self.traced or self.obstacle else self._traced_on_demand
+
+    @cached_property
+    def _traced_on_demand(self) -> Expression | None:
+        try:
+            return self._trace()
+        except Exception:
+            return None
+
+    def _trace(self) -> Expression:
+        traced = Expression(self.key, *trace(self._call, sorted(self.variables)))
         random = np.random.default_rng(0)
         scales = np.repeat([1, 1, -1, 3, -3, 100, 1e4], 16)
         probes = {name: scales * random.random(len(scales)) for name in sorted(self.variables - {"t"})}
@@ -95,6 +107,10 @@ class CentralDifference(Function):
         return cls(function, name) if name in function.variables else Expression.from_number(function.key, 0)
 
     @property
+    def parts(self) -> tuple[Function, ...]:
+        return (self._function,)
+
+    @property
     def description(self) -> Any:
         return f"<d/d{self._name} of {self._function.description}>"
 
@@ -119,6 +135,10 @@ class WithDerivatives(Function):
     def __init__(self, key: str, name: str, chain: tuple[Function, ...]) -> None:
         super().__init__(key, frozenset([name]).union(*(function.variables for function in chain)))
         self._name, self._chain = name, chain
+
+    @property
+    def parts(self) -> tuple[Function, ...]:
+        return self._chain
 
     @property
     def description(self) -> Any:

@@ -55,6 +55,9 @@ class Expression(Function):
             return self.constant
         return self.text or f"<a long expression from {self.key}>"
 
+    def as_expression(self) -> "Expression":
+        return self
+
     @cached_property
     def _program(self) -> Program:
         return Program(self.graph, self.root, keep_products=self._text is not None)

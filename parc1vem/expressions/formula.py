@@ -8,12 +8,15 @@ from parc1vem.arrays import Array
 from parc1vem.expressions import Function
 from parc1vem.expressions.callables import CentralDifference
 from parc1vem.expressions.expression import Expression
+from parc1vem.expressions.graph import Graph
+from parc1vem.expressions.parser import parse
 
 
 class Formula(Function):
     """The expression `text` in the named `parts`: functions, names of variables, numbers or arrays."""
 
     def __init__(self, key: str, text: str, **parts: Function | str | float | Array) -> None:
+        self._text, self._given = text, parts
         self._outer = Expression.from_text(key, text, tuple(parts))
         self._parts = {
             name: Expression.from_text(key, part, (part,)) if isinstance(part, str) else part
@@ -21,6 +24,10 @@ class Formula(Function):
         }
         self._functions = {name: part for name, part in self._parts.items() if isinstance(part, Function)}
         super().__init__(key, frozenset().union(*(part.variables for part in self._functions.values())))
+
+    @property
+    def parts(self) -> tuple[Function, ...]:
+        return tuple(self._functions.values())
 
     @property
     def description(self) -> Any:
@@ -33,6 +40,15 @@ class Formula(Function):
     def _evaluate(self, arrays: dict[str, Array]) -> Array:
         return self._outer(**self._inner(arrays))
 
+    def as_expression(self) -> Expression | None:
+        """Known only if each part is a number or the name of a variable."""
+        graph, names = Graph(), {}
+        for name, part in self._given.items():
+            if not isinstance(part, str | int | float):
+                return None
+            names[name] = graph.variable(part) if isinstance(part, str) else graph.number(part)
+        return Expression(self.key, graph, parse(self._text, graph, names))
+
     def _inner(self, arrays: dict[str, Array]) -> dict[str, Any]:
         return self._parts | {name: function(**arrays) for name, function in self._functions.items()}
 
@@ -44,6 +60,10 @@ class _ChainRule(Function):
     def __init__(self, formula: Formula, name: str) -> None:
         super().__init__(formula.key, formula.variables)
         self._formula, self._name = formula, name
+
+    @property
+    def parts(self) -> tuple[Function, ...]:
+        return (self._formula,)
 
     @property
     def description(self) -> Any:

@@ -2,12 +2,15 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parc1vem.arrays import Array
+
+if TYPE_CHECKING:
+    from parc1vem.expressions.expression import Expression
 
 
 class Function(ABC):
@@ -53,6 +56,15 @@ class Function(ABC):
         other.key = key
         other._derivatives = {name: slope.renamed(key) for name, slope in self._derivatives.items()}
         return other
+
+    def as_expression(self) -> "Expression | None":
+        """An expression with the same values, if one is known."""
+        return None
+
+    @property
+    def parts(self) -> tuple["Function", ...]:
+        """The functions that it is made of, if it only wraps or combines others."""
+        return ()
 
     @property
     @abstractmethod

@@ -34,6 +34,10 @@ class Clipped(Function):
         self._function, self._mobility = function, mobility
 
     @property
+    def parts(self) -> tuple[Function, ...]:
+        return self._function, self._mobility
+
+    @property
     def description(self) -> Any:
         return self._function.description
 
@@ -54,6 +58,10 @@ class _Bounded(Function):
     def __init__(self, function: Function, cross: Function, diagonal: tuple[Function, Function]) -> None:
         super().__init__(function.key, cross.variables.union(*(entry.variables for entry in diagonal)))
         self._function, self._cross, self._diagonal = function, cross, diagonal
+
+    @property
+    def parts(self) -> tuple[Function, ...]:
+        return self._function, self._cross, *self._diagonal
 
     @property
     def description(self) -> Any:

@@ -69,6 +69,10 @@ class Continued(Function):
         super().__init__(energy.key, frozenset([name]).union(*used))
 
     @property
+    def parts(self) -> tuple[Function, ...]:
+        return (self._chain[self._order],)
+
+    @property
     def description(self) -> Any:
         return self._chain[self._order].description
 

@@ -81,6 +81,10 @@ class Wetting(Function):
         self._angle, self._kappa, self._curve, self._name, self._order = angle, kappa, curve, name, order
 
     @property
+    def parts(self) -> tuple[Function, ...]:
+        return self._angle, self._kappa
+
+    @property
     def description(self) -> Any:
         return f"<the wall energy of the contact angle {self._angle.description}>"
 

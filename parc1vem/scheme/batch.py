@@ -53,7 +53,7 @@ class Batch:
         constant = [term for term in equation.terms if term.is_steady_and_linear]
         self._others = [term for term in equation.terms if not term.is_steady_and_linear]
         no_state = Sample(np.zeros(0), 0.0, names)
-        self.steady = merged([part for term in constant for part in term.jacobian(no_state, True)])
+        self.steady = merged([part for term in constant for part in term.jacobian(no_state)])
         self._mass = merged(equation.mass)
         self._shifted: tuple[float, list[Coupling]] = math.nan, []
 
@@ -73,15 +73,10 @@ class Batch:
             term.add_residual(sample, sums)
         return sums.total()
 
-    def jacobian(
-        self, t: float, u: Array, shift: float, exact: bool
-    ) -> tuple[list[Coupling], list[Coupling]]:
-        """The pieces of its derivative, where ∂u/∂t changes by `shift` times what u does, and those to apply.
-
-        Unless it is `exact`, the coefficient of a trial operator is held fixed.
-        """
+    def jacobian(self, t: float, u: Array, shift: float) -> tuple[list[Coupling], list[Coupling]]:
+        """The pieces of its derivative, where ∂u/∂t changes by `shift` times u, and those to apply."""
         sample = self.sample(t, u)
-        varying = [part for term in self._others for part in term.jacobian(sample, exact)]
+        varying = [part for term in self._others for part in term.jacobian(sample)]
         # Fixed steps differ by round-off.
         if not math.isclose(shift, self._shifted[0], rel_tol=1e-10):
             mass = [part.moved(part.row, part.column, shift) for part in self.equation.mass]

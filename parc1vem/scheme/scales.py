@@ -16,6 +16,15 @@ _SAMPLES = 65
 _CELL_MODE = 16.0
 
 
+def scattered(ranges: Ranges, count: int) -> dict[str, Array]:
+    """So many points in the box of the `ranges`, evenly spread in each variable, and always the same."""
+    fractions = np.linspace(0, 1, count)
+    return {
+        name: low + (high - low) * fractions[np.argsort(noise(seed, np.arange(count)))]
+        for seed, (name, (low, high)) in enumerate(sorted(ranges.items()))
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Scales:
     """Each array has one number for each field.
@@ -24,25 +33,21 @@ class Scales:
         cell_size: the median diameter of the cells.
         kappa, mobility: the largest values.
         stiffness: the change of the potential that goes with a unit change of the field over one cell.
-        pace: the rate at which an interface's profile relaxes. Without known phases, the start's f″ serves.
         ranges: the least and the greatest value of the start, (n, 2).
+        box: those of x and y, (2, 2).
     """
 
     cell_size: float
     kappa: Array
     mobility: Array
     stiffness: Array
-    pace: Array
     ranges: Array
+    box: Array
 
     @classmethod
     def of(cls, physics: Physics, ranges: Ranges, cell_size: float) -> "Scales":
         """At t = 0, where x, y and the fields lie in these `ranges`."""
-        fractions = np.linspace(0, 1, _SAMPLES)
-        samples = {
-            name: low + (high - low) * fractions[np.argsort(noise(seed, np.arange(_SAMPLES)))]
-            for seed, (name, (low, high)) in enumerate(sorted(ranges.items()))
-        }
+        samples = scattered(ranges, _SAMPLES)
 
         def typical(pick: Callable[[Material, int], Function | None], average: Callable) -> Array:
             sizes = np.zeros(len(physics.fields))
@@ -60,10 +65,8 @@ class Scales:
         curvature = typical(lambda m, i: m.free_energy.derivative(names[i]).derivative(names[i]), np.median)
         kappa, mobility = np.where(kappa > 0, kappa, 1.0), np.where(mobility > 0, mobility, 1.0)
         stiffness = curvature + _CELL_MODE * kappa / cell_size**2
-        known = max(m.landscape.concavity if m.landscape else 0.0 for m in physics.materials)
-        concavity, conserved = known or curvature, [field.conserved for field in physics.fields]
-        pace = mobility * concavity * np.where(conserved, concavity / kappa, 1.0)
-        return cls(cell_size, kappa, mobility, stiffness, pace, np.array([ranges[name] for name in names]))
+        fields, box = (np.array([ranges[name] for name in some]) for some in (names, "xy"))
+        return cls(cell_size, kappa, mobility, stiffness, fields, box)
 
     @property
     def spans(self) -> Array:

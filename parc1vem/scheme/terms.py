@@ -71,8 +71,8 @@ class Part(Protocol):
     def add_residual(self, sample: Sample, sums: Sums) -> None:
         """Add the term's element vectors."""
 
-    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
-        """The pieces of the derivative of the element vectors; see `Batch.jacobian`."""
+    def jacobian(self, sample: Sample) -> list[Coupling]:
+        """The pieces of the derivative of the element vectors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Bilinear:
     def add_residual(self, sample: Sample, sums: Sums) -> None:
         self.matrices.apply(sample, sums)
 
-    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
+    def jacobian(self, sample: Sample) -> list[Coupling]:
         return [self.matrices]
 
 
@@ -151,7 +151,7 @@ class Term:
         values = self._integrand(sample)
         return np.zeros(sample.unknowns.shape[-1]) if values is None else values.sum(axis=0)
 
-    def jacobian(self, sample: Sample, exact: bool) -> list[Coupling]:
+    def jacobian(self, sample: Sample) -> list[Coupling]:
         assert self.test is not None
         (row, tests, _), trial, parts = self.test, self.trial, list[Coupling]()
         if trial:
@@ -159,7 +159,7 @@ class Term:
             if _vanishes(coefficient):
                 return []
             parts.append(Products(row, trial.number, tests, coefficient, trial.operator))
-        for name in self._unknown if exact or not trial else ():
+        for name in self._unknown:
             slope = self.function.derivative(name)
             if slope.constant == 0:
                 continue

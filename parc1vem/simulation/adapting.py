@@ -1,8 +1,7 @@
 """Changes a run's mesh between its steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +14,9 @@ from parc1vem.simulation.marching import March
 from parc1vem.simulation.setup.beginning import Beginning
 from parc1vem.simulation.setup.problem import Problem
 from parc1vem.simulation.setup.refining import Refiner
+from parc1vem.stepping.saved import SavedStepper
 from parc1vem.stepping.stepper import Stepper
+from parc1vem.storage.record import SavedMarch
 from parc1vem.timing import Timers
 
 # Every so many steps a new mesh is planned, and taken if it has at most this share of the present cells.
@@ -29,7 +30,7 @@ class _Moment:
     """All that the stepper was at one time, on the present mesh."""
 
     states: list[Array]
-    described: dict[str, Any]
+    saved: SavedStepper
 
 
 class AdaptiveMarch(March):
@@ -40,24 +41,33 @@ class AdaptiveMarch(March):
         refiner: Refiner,
         problem: Problem,
         beginning: Beginning,
-        described: dict[str, Any] | None,
+        saved: SavedStepper | None,
         timers: Timers,
         seen: Seen,
     ) -> None:
-        super().__init__(refiner.case, problem, beginning, described, timers)
+        super().__init__(refiner.case, problem, beginning, saved, timers)
         self._refiner = refiner
         with timers("refining"):
             self._floor = refiner.floor(seen)
         self._seen = seen
         self._flags: RefinementFlags | None = None  # those of the present state, if the last step surveyed it
+        self._corrections: list[Array] = []  # the constants that kept the masses on this step's new meshes
         materials = refiner.case.physics.materials
         self._is_quenched = any("t" in material.free_energy.variables for material in materials)
 
     def step(self, target: float, interrupted: Callable[[], bool]) -> None:
         """As `Stepper.step`, on a mesh whose fine cells hold the interfaces at both of its ends."""
+        self._corrections.clear()
+        self._step(target, interrupted)
+        self.stepper.mass_correction = np.max([self.stepper.mass_correction, *self._corrections], axis=0)
+
+    def save(self) -> SavedMarch:
+        return replace(super().save(), seen=self._seen.describe())
+
+    def _step(self, target: float, interrupted: Callable[[], bool]) -> None:
         start = self.stepper.time
         with self._timers("remeshing"):
-            dt = self.stepper.control.next_time(start, target) - start
+            dt = self.stepper.next_time(target) - start
             flags, self._flags = self._flags, None
             if self._is_due([dt * rate for rate in self._rates()]):
                 self._prepare(flags or self._survey(), dt)
@@ -76,16 +86,13 @@ class AdaptiveMarch(March):
                 splits = np.append(self._forest.splits(), flags.roomy_splits(self.stepper.time - start))
                 self._move(self._forest.with_splits(splits), before)
 
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {"seen": self._seen.describe()}
-
     @property
     def _forest(self) -> Forest:
         assert self.problem.leaves is not None
         return self.problem.leaves.forest
 
     def _moment(self) -> _Moment:
-        return _Moment(self.stepper.history.states, self.stepper.describe())
+        return _Moment(self.stepper.history.states, self.stepper.save())
 
     def _is_due(self, changes: list[Array]) -> bool:
         """Whether to survey now, if the fields change by so much in a step. Short steps skip some."""
@@ -129,14 +136,16 @@ class AdaptiveMarch(March):
         functions = new.from_local_points(
             carry(self._refiner.hierarchy.vertices, old.leaves, new.leaves, rows)
         )
-        for i, wanted in masses.items():
-            new.space.add_masses(
-                new.space.values(functions[i]), wanted - new.space.piece_masses(functions[i])
-            )
+        missing = {i: wanted - new.space.piece_masses(functions[i]) for i, wanted in masses.items()}
+        for i, own in missing.items():
+            new.space.add_masses(new.space.values(functions[i]), own)
+        self._corrections.append(
+            np.array([np.abs(missing[i] / new.space.piece_areas).max() for i in conserved])
+        )
 
         system.destroy()
         old.destroy()
         self.problem, system = new, new.discretise(self.ranges)
         states = [system.state(functions[i : i + count]) for i in range(0, len(functions), count)]
-        self.stepper = Stepper(system, case.time, case.solver, self._timers, states, moment.described)
+        self.stepper = Stepper(system, case.time, case.solver, self._timers, states, moment.saved)
         self._refiner.counts["mesh_changes"] += 1

@@ -1,7 +1,6 @@
 """Takes a run's steps."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,9 @@ from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.simulation.setup.beginning import Beginning
 from parc1vem.simulation.setup.problem import Problem
+from parc1vem.stepping.saved import SavedStepper
 from parc1vem.stepping.stepper import Stepper
+from parc1vem.storage.record import SavedMarch
 from parc1vem.timing import Timers
 
 
@@ -17,7 +18,7 @@ class March:
     """On a mesh that stays. Every method is collective.
 
     Args:
-        described: a checkpoint's `meta`, to go on from.
+        saved: a checkpoint's stepper, to go on from.
 
     Attributes:
         ranges: those of the fields at t = 0, to which the scheme is calibrated.
@@ -28,13 +29,12 @@ class March:
         case: Case,
         problem: Problem,
         beginning: Beginning,
-        described: dict[str, Any] | None,
+        saved: SavedStepper | None,
         timers: Timers,
     ) -> None:
         self.problem, self.ranges = problem, beginning.ranges
         self._case, self._timers = case, timers
-        earlier = described["stepper"] if described else None
-        self.stepper = Stepper(beginning.system, case.time, case.solver, timers, beginning.states, earlier)
+        self.stepper = Stepper(beginning.system, case.time, case.solver, timers, beginning.states, saved)
 
     def step(self, target: float, interrupted: Callable[[], bool]) -> None:
         """As `Stepper.step`."""
@@ -42,21 +42,18 @@ class March:
             self.stepper.step(target, interrupted)
 
     def is_steady(self) -> bool:
-        """Whether, after a step, no field changes faster than `time.steady` at any vertex."""
+        """Whether no field changes faster than `time.steady` at any vertex, and no forcing is to come."""
         if self._case.time.steady is None:
             return False
         space = self.problem.space
         fastest = [np.abs(space.values(rate)).max(initial=0.0) for rate in self._rates()]
-        return space.largest(max(fastest, default=0.0))[0] <= self._case.time.steady
+        is_slow = space.largest(max(fastest, default=0.0))[0] <= self._case.time.steady
+        return is_slow and not self.stepper.forcing.changes_after(self.stepper.time)
 
-    def describe(self) -> dict[str, Any]:
+    def save(self) -> SavedMarch:
         """What a checkpoint needs besides the states and the leaves."""
-        return {
-            "form": self.problem.outline.form,
-            "ranges": self.ranges,
-            "functions": self.stepper.system.scheme.names,
-            "stepper": self.stepper.describe(),
-        }
+        names = list(self.stepper.system.scheme.names)
+        return SavedMarch(self.problem.outline.form, self.ranges, names, self.stepper.save())
 
     def destroy(self) -> None:
         """Free the PETSc objects."""

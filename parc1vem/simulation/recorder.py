@@ -13,10 +13,11 @@ from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.collective import from_root, on_root
 from parc1vem.parallel.streams import stream_from_root, stream_to_root
-from parc1vem.simulation.restart.migration import migrated_meta
+from parc1vem.simulation.restart.migration import migrated_record
 from parc1vem.simulation.setup.problem import Problem
 from parc1vem.storage.checkpoint import Checkpoint
 from parc1vem.storage.meshstream import MeshStream
+from parc1vem.storage.record import RunRecord
 from parc1vem.storage.writer import Mode, RunWriter
 
 
@@ -24,7 +25,7 @@ class Recorder:
     """Every method is collective, and a failure to write is raised on all ranks.
 
     Attributes:
-        meta: that of the checkpoint to resume from, or None.
+        resumed_from: the record of the checkpoint to resume from, or None.
         checkpoint: the checkpoint itself, on rank 0.
         snapshot_times: the times that were saved before this run began.
     """
@@ -35,7 +36,7 @@ class Recorder:
         self.comm = comm
         self._writer = writer = on_root(comm, lambda: RunWriter(directory, mode, pfhub))
         self.checkpoint: Checkpoint | None = writer.checkpoint if writer else None
-        self.meta: dict[str, Any] | None = comm.bcast(self.checkpoint and migrated_meta(self.checkpoint))
+        self.resumed_from: RunRecord | None = comm.bcast(self.checkpoint and migrated_record(self.checkpoint))
         self.snapshot_times: list[float] = comm.bcast(writer.snapshot_times if writer else None)
 
     def start(self, problem: Problem, mesh: Mesh | None) -> None:
@@ -73,9 +74,10 @@ class Recorder:
         """Add a row to the history."""
         self._write(lambda writer: writer.record(row))
 
-    def save_checkpoint(self, problem: Problem, meta: dict[str, Any], functions: Sequence[Array]) -> None:
+    def save_checkpoint(self, problem: Problem, record: RunRecord, functions: Sequence[Array]) -> None:
         """Replace the checkpoint. Of a refined mesh it holds the leaves."""
         shares, n = [problem.transfer.to_slab(function) for function in functions], len(functions)
+        meta = record.to_meta()
         if problem.leaves is None:
             stream_to_root(self.comm, shares, lambda streams: self._root.save_checkpoint(meta, streams))
             return

@@ -63,9 +63,9 @@ class Run:
 
     def _set_up(self, given: Mesh | None) -> None:
         comm, recorder, timers = self.comm, self._recorder, self.timers
-        meta = recorder.meta if recorder else None
-        self.resumed = meta is not None
-        self.case = case = migrated_case(self.case, meta) if meta else self.case
+        record = recorder.resumed_from if recorder else None
+        self.resumed = record is not None
+        self.case = case = migrated_case(self.case, record) if record else self.case
         self._identity = from_root(comm, lambda: identify(case, given))
 
         def whole_mesh() -> Mesh:
@@ -79,14 +79,15 @@ class Run:
         check_memory(comm, case, mesh)
         ready = (
             resumed(comm, case, mesh, recorder, timers)
-            if recorder and meta
+            if recorder and record
             else fresh(comm, case, mesh, timers)
         )
-        self._march, self.monitor, self._notes, meta = ready.march, ready.monitor, ready.notes, ready.meta
-        identity = self._identity | {"notes": ready.start_notes}
-        self._saver = recorder and Saver(recorder, identity, self._march, self.monitor, timers)
-        if self._saver and meta:
-            self.row = self._saver.restore(meta)
+        self._march, self.monitor, self._notes = ready.march, ready.monitor, ready.notes
+        self._saver = recorder and Saver(
+            recorder, self._identity, ready.start_notes, self._march, self.monitor, timers
+        )
+        if self._saver and ready.record:
+            self.row = self._saver.restore(ready.record)
         else:
             if recorder:
                 with timers("output"):
@@ -123,7 +124,7 @@ class Run:
     def step(self, until: float, interrupted: Callable[[], bool] = lambda: False) -> None:
         """Take one step, which ends at the next output time or at `until` at the latest, and record it."""
         counts = self.stepper.system.counts
-        start, before = self.stepper.time, {name: counts[name] for name in (*_SOLVER_COUNTS, "failed_steps")}
+        start, before = self.stepper.time, {name: counts[name] for name in _SOLVER_COUNTS}
         output_time = self._schedule[
             bisect.bisect(self._schedule, start * (1 + 1e-12), hi=len(self._schedule) - 1)
         ]
@@ -133,13 +134,6 @@ class Run:
             message = explain(gave_up, self.stepper)
             self.finish("solver-failed", snapshot=True)
             raise SolverError(message + " The last good state is saved." * bool(self._saver)) from None
-        if self.case.time.step and counts["failed_steps"] > before["failed_steps"]:
-            self.monitor.warn(
-                "step",
-                f"Newton's method failed with time.step = {self.case.time.step:g} at t = {start:g}, so "
-                "shorter steps are taken where needed. Reduce time.step, or use time.tolerance for adaptive "
-                "steps.",
-            )
         self._record(
             self.stepper.time - start, {name: counts[name] - before[name] for name in _SOLVER_COUNTS}
         )
@@ -210,6 +204,7 @@ class Run:
                 self._recorder.record(self.row)
 
     def _write_summary(self, reason: str) -> None:
+        used = resources(self.stepper.system, self.timers)
         self.summary: dict[str, Any] = {
             "name": self.case.name,
             "stop_reason": reason,
@@ -221,12 +216,12 @@ class Run:
             "phases": self.case.physics.materials[0].phases,
             "notes": self._notes,
             "warnings": list(self.monitor.warnings.values()),
-            "case": self._identity["case"],
+            "case": self._identity.case,
             "mesh": self.problem.outline.facts,
             "versions": versions(),
             "counts": dict(self.stepper.system.counts),
-        } | resources(self.stepper.system, self.timers)
+        } | used
         earlier = self._saver.earlier_seconds if self._saver else 0.0
-        self.summary["total_wall_seconds"] = earlier + self.summary["wall_seconds"]
+        self.summary["total_wall_seconds"] = earlier + used["wall_seconds"]
         if self._recorder:
             self._recorder.write_summary(self.summary)

@@ -1,11 +1,11 @@
 """What a checkpoint holds of a run, when one is saved, and how the run is restored from it."""
 
 import time
-from typing import Any
 
 from parc1vem.simulation.diagnostics.monitor import Monitor
 from parc1vem.simulation.marching import March
 from parc1vem.simulation.recorder import Recorder
+from parc1vem.storage.record import Identity, RunRecord
 from parc1vem.timing import Timers
 
 Row = dict[str, float]
@@ -16,6 +16,7 @@ class Saver:
 
     Args:
         identity: what each checkpoint says of the case, from `restart.identify`.
+        notes: how the files of the start were read.
 
     Attributes:
         longest: the seconds that the slowest save has taken on this rank.
@@ -23,25 +24,31 @@ class Saver:
     """
 
     def __init__(
-        self, recorder: Recorder, identity: dict[str, Any], march: March, monitor: Monitor, timers: Timers
+        self,
+        recorder: Recorder,
+        identity: Identity,
+        notes: list[str],
+        march: March,
+        monitor: Monitor,
+        timers: Timers,
     ) -> None:
         self._recorder, self._identity, self._timers = recorder, identity, timers
-        self._march, self._monitor = march, monitor
+        self._notes, self._march, self._monitor = notes, march, monitor
         self._checkpoint_step = self._snapshot_step = -1
         self._saved_at = time.perf_counter()
         self.longest = self.earlier_seconds = 0.0
 
-    def restore(self, meta: dict[str, Any]) -> Row:
+    def restore(self, record: RunRecord) -> Row:
         """Go on from a checkpoint, and return its row of the history."""
         stepper = self._march.stepper
-        stepper.system.counts.update(meta["counts"])
-        self._monitor.restore(meta["monitor"])
-        self._checkpoint_step, self.earlier_seconds = stepper.steps, meta["wall_seconds"]
+        stepper.system.counts.update(record.counts)
+        self._monitor.restore(record.monitor)
+        self._checkpoint_step, self.earlier_seconds = stepper.steps, record.wall_seconds
         if stepper.time in self._recorder.snapshot_times:
             self._snapshot_step = stepper.steps
-        elif meta["snapshot_follows"]:
-            self.save(meta["row"], snapshot=True)
-        return meta["row"]
+        elif record.snapshot_follows:
+            self.save(record.row, snapshot=True)
+        return record.row
 
     def is_due(self, interval: float) -> bool:
         """Whether, by rank 0's clock, the last checkpoint is more than `interval` seconds old."""
@@ -52,18 +59,20 @@ class Saver:
         problem, stepper, began = self._march.problem, self._march.stepper, time.perf_counter()
         with self._timers("output"):
             if self._checkpoint_step != stepper.steps:
-                meta = self._identity | self._march.describe()
-                meta |= {
-                    "counts": stepper.system.counts,
-                    "monitor": self._monitor.describe(),
-                    "row": row,
-                    "wall_seconds": self.earlier_seconds + self._timers.elapsed,
-                    "snapshot_follows": snapshot,
-                }
+                record = RunRecord(
+                    identity=self._identity,
+                    notes=self._notes,
+                    march=self._march.save(),
+                    monitor=self._monitor.save(),
+                    counts=dict(stepper.system.counts),
+                    row=row,
+                    wall_seconds=self.earlier_seconds + self._timers.elapsed,
+                    snapshot_follows=snapshot,
+                )
                 functions = [
                     part for state in stepper.history.states for part in stepper.system.functions(state)
                 ]
-                self._recorder.save_checkpoint(problem, meta, functions)
+                self._recorder.save_checkpoint(problem, record, functions)
                 self._checkpoint_step, self._saved_at = stepper.steps, time.perf_counter()
             if snapshot and self._snapshot_step != stepper.steps:
                 self._recorder.save_snapshot(

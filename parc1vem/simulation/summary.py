@@ -30,6 +30,7 @@ def history_row(
         }
 
     inflows = zip(scheme.conserved, map(float, stepper.inflow), strict=True)
+    corrections = zip(scheme.conserved, map(float, stepper.mass_correction), strict=True)
     return (
         {"step": stepper.steps, "time": stepper.time, "dt": dt}
         | columns("mass")
@@ -39,6 +40,7 @@ def history_row(
         | columns("length")
         | {"cells": cells}
         | {f"inflow{suffixes[i]}": inflow for i, inflow in inflows if i in fed}
+        | {f"mass_correction{suffixes[i]}": correction for i, correction in corrections}
     )
 
 

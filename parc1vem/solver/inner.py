@@ -11,6 +11,9 @@ from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.scheme.couplings import Coupling, by_block, total
 from parc1vem.solver.options import default_options
 
+OVERLAP = 2
+"""The layers of its neighbours' vertices that a rank takes into a light factorisation."""
+
 
 class Inner:
     """It takes over the `matrix`. The user's PETSc options with the `prefix` win over these `options`."""
@@ -60,9 +63,9 @@ class Inner:
             used.destroy()
 
 
-def light_factorisation(ranks: int, overlap: int, levels: int) -> dict[str, object]:
+def light_factorisation(ranks: int, levels: int) -> dict[str, object]:
     """The options of ILU on each rank."""
-    return on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
+    return on_subdomains(ranks, OVERLAP, {"pc_type": "ilu", "pc_factor_levels": levels})
 
 
 def on_subdomains(ranks: int, overlap: int, options: dict[str, object]) -> dict[str, object]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
+from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.linearisation import Linearisation
 from parc1vem.solver.options import matrix_type
@@ -19,9 +20,6 @@ class Jacobian:
     are taken cell by cell, and the matrix is assembled for the preconditioner alone, unless it must be
     `always_assembled`.
 
-    Args:
-        exact: whether a coefficient such as the mobility is differentiated too.
-
     Attributes:
         operator: for products.
         matrix: for the preconditioner.
@@ -30,13 +28,11 @@ class Jacobian:
 
     linearisation: Linearisation
 
-    def __init__(
-        self, system: Discretisation, timers: Timers, *, exact: bool, always_assembled: bool
-    ) -> None:
-        self._system, self._timers, self._exact, self._is_assembled = system, timers, exact, False
+    def __init__(self, system: Discretisation, timers: Timers, *, always_assembled: bool) -> None:
+        self._system, self._timers, self._is_assembled = system, timers, False
         pattern, kind = system.space.pattern, matrix_type()
         # With several fields the matrix is large, and may never be needed.
-        self._is_allocated = always_assembled or system.n_fields == 1 or kind != PETSc.Mat.Type.BAIJ
+        self._is_allocated = always_assembled or len(system.blocks) == 1 or kind != PETSc.Mat.Type.BAIJ
         self.matrix = (
             pattern.matrix(system.n_functions, kind)
             if self._is_allocated
@@ -52,7 +48,7 @@ class Jacobian:
     def update(self, t: float, u: PETSc.Vec, shift: float) -> None:
         """Bring the operator up to date."""
         with self._timers("jacobian"):
-            self.linearisation = self._system.linearise(t, u.array_r, shift, exact=self._exact)
+            self.linearisation = self._system.linearise(t, u.array_r, shift)
         self._is_assembled = False
         if self.operator is self.matrix:
             self.assemble()
@@ -68,15 +64,15 @@ class Jacobian:
             self._system.counts["jacobians"] += 1
             self._is_assembled = True
 
-    def norm(self) -> float:
-        """An estimate of the Frobenius norm, from a product with random signs."""
+    def times_noise(self, sizes: Array) -> Array:
+        """The product with a state whose unknowns have random signs, and these `sizes` for each function."""
         signs, product = self._system.assembler.vector(), self._system.assembler.vector()
-        signs.array[:] = self._signs
+        self._system.unknowns(signs.array)[:] = self._system.unknowns(self._signs) * sizes[:, None]
         self.operator.mult(signs, product)
-        norm = product.norm()
+        result = product.array_r.copy()
         signs.destroy()
         product.destroy()
-        return norm
+        return result
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
@@ -85,7 +81,7 @@ class Jacobian:
 
     @cached_property
     def _signs(self) -> np.ndarray:
-        return np.sign(np.sin(np.arange(self._system.assembler.sizes[0]) ** 2.0 + 1)).astype(np.int8)
+        return np.sign(np.sin(np.arange(self._system.assembler.sizes[0]) ** 2 + 1)).astype(np.int8)
 
 
 class _Product:

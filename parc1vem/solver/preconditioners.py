@@ -1,4 +1,7 @@
-"""The preconditioners to choose from, and which of them suit a problem."""
+"""The preconditioners to choose from, and which of them suit a problem.
+
+The numbers here decide only how long a run takes. They were set with `scripts/benchmark`.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,10 +11,18 @@ from petsc4py import PETSc
 
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.errors import InputError
-from parc1vem.solver.inner import on_subdomains
+from parc1vem.solver.inner import OVERLAP, on_subdomains
 from parc1vem.solver.separate import Separate
 from parc1vem.solver.split import Split
 
+# The levels of fill of the light, the medium and the heavy incomplete factorisation.
+_LIGHT, _MEDIUM, _HEAVY = 1, 4, 12
+# The iterations a solve at which the light factorisation gives way, those at which the medium one does, and
+# those at which the heavy one and multigrid do.
+_LIGHT_PATIENCE, _MEDIUM_PATIENCE, _HEAVY_PATIENCE = 8, 24, 45
+# The cost of a rebuild, in iterations. For a complete factorisation it is at least that, and otherwise a
+# multiple of the root of the number of unknowns.
+_SETUP_COST, _COMPLETE_COST = 14, 0.3
 # PETSc's own LU solves several times faster than MUMPS, but factors ever more slowly as matrices grow.
 _NATIVE_LU_NONZEROS = 1_000_000
 # Up to this many entries, long steps are quicker with a heavy factorisation than with multigrid.
@@ -22,8 +33,8 @@ _GRADED = 1.5
 # A vertex is coupled with 7 others on triangles, 9 on squares and 13 on hexagons, itself included. With more
 # than this, each level of a factorisation fills twice as much.
 _DENSE = 11
-# A solve by multigrid takes about as long as so many iterations with the best light factorisation.
-_BEFORE_MULTIGRID = 30
+# The room that MUMPS leaves for pivoting, in per cent.
+_PIVOTING_ROOM = 50
 
 
 @dataclass(frozen=True)
@@ -31,17 +42,15 @@ class Preconditioner:
     """A named set of PETSc options, or the maker of a `context` for a preconditioner of our own.
 
     Attributes:
-        setup_cost: roughly what a rebuild costs, in iterations.
         patience: the iterations per solve beyond which the next preconditioner is the cheaper one.
-        incomplete: whether it is an incomplete factorisation, which can be unstable.
+        setup_cost: roughly what a rebuild costs, in iterations.
         exact: whether it is a complete factorisation of the whole matrix, which only its age can spoil.
     """
 
     name: str
     options: Mapping[str, object]
-    setup_cost: float
     patience: float = math.inf
-    incomplete: bool = False
+    setup_cost: float = _SETUP_COST
     exact: bool = False
     context: Callable[[Discretisation], Separate | Split] | None = None
 
@@ -51,27 +60,24 @@ def direct_solvers() -> list[str]:
     return ["mumps"] if PETSc.Sys.hasExternalPackage("mumps") else []
 
 
-def ladder(choice: str, system: Discretisation) -> list[Preconditioner]:
-    """The preconditioners for `solver.linear = choice`, from that for small steps to that for large ones."""
+def preconditioners(choice: str, system: Discretisation) -> list[Preconditioner]:
+    """Those for `solver.linear = choice`: the one for short steps, and then its fallbacks for longer ones."""
     space, ranks, unknowns = system.space, system.comm.size, system.assembler.sizes[1]
     nonzeros = space.pattern.n_pairs * (unknowns / space.n_vertices) ** 2
     graded = space.plane_area / space.n_vertices > _GRADED * system.scheme.scales.cell_size**2
+    dense = space.pattern.n_pairs > _DENSE * space.n_vertices
 
-    def ilu(levels: int, overlap: int, setup_cost: float, patience: float) -> Preconditioner:
-        options = on_subdomains(ranks, overlap, {"pc_type": "ilu", "pc_factor_levels": levels})
-        return Preconditioner(f"ilu{levels}", options, setup_cost, patience, incomplete=True)
+    def ilu(fill: int, patience: float) -> Preconditioner:
+        levels = fill // 2 if dense else fill
+        options = on_subdomains(
+            ranks, max(OVERLAP, fill // 2), {"pc_type": "ilu", "pc_factor_levels": levels}
+        )
+        return Preconditioner(f"ilu{levels}", options, patience)
 
-    light = [Preconditioner("separate", {}, 6, 16, incomplete=True, context=Separate)] * (system.n_fields > 1)
-    if space.pattern.n_pairs > _DENSE * space.n_vertices:
-        light, levels = [*light, ilu(0, 2, 14, 6), ilu(2, 2, 20, 12)], 6
-    elif system.n_functions > 1:
-        # With one field, ILU(0) is weak enough on long waves to add to the error of a run.
-        light += [ilu(0, 2, 20, 4)] * (system.n_fields > 1)
-        light, levels = [*light, ilu(1, 2, 20, 6), ilu(4, 2, 30, 12)], 12
-    else:
-        light, levels = [*light, ilu(1, 2, 14, 5), ilu(4, 2, 18, 8)], 12
-    heavy = ilu(levels, 6, 25, 20 + unknowns**0.5 / 30)
-    split = Preconditioner("multigrid", {}, 12, 45, context=Split)
+    separate = [Preconditioner("separate", {}, _MEDIUM_PATIENCE, context=Separate)] * (len(system.blocks) > 1)
+    light = [*separate, ilu(_LIGHT, _LIGHT_PATIENCE), ilu(_MEDIUM, _MEDIUM_PATIENCE)]
+    heavy = ilu(_HEAVY, _HEAVY_PATIENCE)
+    multigrid = Preconditioner("multigrid", {}, _HEAVY_PATIENCE, context=Split)
     schwarz, direct = _complete(ranks, unknowns, nonzeros, graded)
     if choice == "direct" and direct is None:
         raise InputError(
@@ -82,13 +88,14 @@ def ladder(choice: str, system: Discretisation) -> list[Preconditioner]:
     if direct and graded:
         middle = []
     elif system.scheme.potentials and (direct is None or nonzeros > _DIRECT_NONZEROS):
-        light[-1], middle = replace(light[-1], patience=_BEFORE_MULTIGRID), [split]
+        # An iteration of multigrid costs several of the medium factorisation's.
+        light[-1], middle = replace(light[-1], patience=_HEAVY_PATIENCE), [multigrid]
     else:
         middle = [heavy]
     return {
         "auto": [*light, *middle, direct or schwarz],
         "ilu": [*light, heavy],
-        "multigrid": [replace(split, patience=math.inf)],
+        "multigrid": [multigrid],
         "schwarz": [schwarz],
         "direct": [direct or schwarz],
     }[choice]
@@ -103,13 +110,12 @@ def _complete(
         lu["pc_factor_mat_ordering_type"] = "amd"
     elif graded:  # on which PETSc's own nested dissection is ten times slower
         lu["pc_factor_mat_ordering_type"] = "qmd"
-    native_cost = (0.2 if graded else 0.6) * (unknowns / ranks) ** 0.5
-    schwarz, packages = Preconditioner("schwarz", on_subdomains(ranks, 4, lu), native_cost), direct_solvers()
+    cost = _SETUP_COST if graded else max(_SETUP_COST, _COMPLETE_COST * math.sqrt(unknowns / ranks))
+    schwarz = Preconditioner("schwarz", on_subdomains(ranks, 2 * OVERLAP, lu), setup_cost=cost)
+    packages = direct_solvers()
     if ranks == 1 and (nonzeros < _NATIVE_LU_NONZEROS or graded or not packages):
-        return schwarz, Preconditioner("lu", lu, native_cost, exact=True)
+        return schwarz, Preconditioner("lu", lu, setup_cost=cost, exact=True)
     if not packages:
         return schwarz, None
-    # Control 14 leaves room for pivoting.
-    options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}
-    cost = 10 if graded else max(8, 0.05 * unknowns**0.5)
-    return schwarz, Preconditioner("mumps", options, cost, exact=True)
+    options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": _PIVOTING_ROOM}
+    return schwarz, Preconditioner("mumps", options, exact=True)

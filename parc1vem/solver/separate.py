@@ -19,11 +19,9 @@ class Separate:
     The factorisations take PETSc's options with the prefix `field_`.
     """
 
-    reach = 1.0
-
     def __init__(self, system: Discretisation) -> None:
         self._system, self._groups = system, system.blocks
-        options = light_factorisation(system.comm.size, 2, 0)
+        options = light_factorisation(system.comm.size, levels=0)
         self._inner = [
             Inner(system.space.pattern.matrix(len(group)), "field_", options) for group in self._groups
         ]

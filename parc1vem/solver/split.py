@@ -26,14 +26,16 @@ from parc1vem.scheme.batch import times
 from parc1vem.scheme.couplings import Coupling, Multiple
 from parc1vem.solver.inner import Inner, light_factorisation
 
-# Of the slowest modes, which move whole droplets, it gets about this share over √τ.
-_REACH = 2.4
 # However long the step, an interface's curvature leaves it a stiffness of about this many s.
 _LEAST_STIFFNESS = 0.01
+# Without an interface any small s will do, if it is not below this share of a cell's own stiffness.
+_LEAST_CONCAVITY = 1e-9
+# The unknowns of the coarsest level, which is solved directly.
+_COARSEST = 400
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_reuse_interpolation": True,
-    "pc_gamg_coarse_eq_limit": 400,
+    "pc_gamg_coarse_eq_limit": _COARSEST,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
@@ -45,20 +47,17 @@ class Split:
 
     The two inner preconditioners take PETSc's options with the prefixes `split_fields_` and
     `split_potentials_`.
-
-    Attributes:
-        reach: about the least share of an error that the preconditioned residual shows.
     """
 
     def __init__(self, system: Discretisation) -> None:
         self._system, pattern = system, system.space.pattern
         self._potentials = system.scheme.potentials
         self._local = Inner(
-            pattern.matrix(system.n_fields), "split_fields_", light_factorisation(system.comm.size, 1, 1)
+            pattern.matrix(system.n_fields), "split_fields_", light_factorisation(system.comm.size, levels=1)
         )
         poisson = pattern.matrix(len(self._potentials), PETSc.Mat.Type.AIJ)
         self._multigrid = Inner(poisson, "split_potentials_", _MULTIGRID)
-        self._shift, self.reach = 0.0, 1.0
+        self._shift = 0.0
 
     def rebuild(self, jacobian: Linearisation) -> None:
         """Collective."""
@@ -111,12 +110,9 @@ class Split:
         concavities, taus = {}, {}
         for i, found in curvatures.items():
             least, greatest = system.space.extremes(np.concatenate([np.zeros(0), *found]))
-            # Without an interface any small s will do.
-            concavities[i] = max(
-                -least, 0.01 * min(abs(greatest), scales.stiffness[i]), 1e-9 * scales.stiffness[i]
-            )
+            convexity = min(abs(greatest), scales.stiffness[i])
+            concavities[i] = max(-least, _LEAST_STIFFNESS * convexity, _LEAST_CONCAVITY * scales.stiffness[i])
             taus[i] = dt * scales.mobility[i] * concavities[i] ** 2 / scales.kappa[i]
-        self.reach = min(1.0, _REACH / np.sqrt(max(taus.values())))
         for number, (placement, parts) in enumerate(jacobian.batches):
             hessian = [
                 part.moved(fields[part.row], part.column, -1.0 if part.row in numbers else 1.0)
@@ -130,7 +126,7 @@ class Split:
             ]
             for i, mu in potentials.items() if number < len(cells) else ():
                 s, tau, mass = concavities[i], taus[i], cells[number].element.mass
-                curvature, delta = curvatures[i][number], s * (tau ** (-2 / 3) + 1 / tau)
+                curvature, delta = curvatures[i][number], s * (1 / np.cbrt(tau**2) + 1 / tau)
                 screening = 1 / (np.maximum(curvature, 2 * s) + 2 * s / np.sqrt(tau))
                 screening += np.maximum(-curvature, 0) / (s * (delta + _LEAST_STIFFNESS * s))
                 hessian.append(Multiple.of(i, i, mass, delta))

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 # Adaptive steps are powers of this times the first one. Runs on different numbers of ranks, whose error
 # estimates differ slightly, then mostly take the same steps.
 _RUNG = 2 ** (1 / 4)
-_SAFETY = 0.92
-# After a failure the ceiling on the step rises by this factor with each success.
-_RECOVERY = 1.6
-# The most that a step may grow after one that took so many Newton iterations in a stage. Fast interfaces
-# limit the step through Newton's method before they do through the error.
-_GROWTH_AFTER = {4: 1.25, 5: 1.0, 6: 0.85, 7: 0.7, 8: 0.6}
-# A time this close to a multiple of a fixed step, as a fraction of the step, is that multiple.
+# A step is this share of what the error estimate would allow.
+_SAFETY = 0.9
+# A rejected step is cut to no less than this share.
+_DEEPEST_CUT = 0.1
+# A step is divided by this when the solver fails.
+_CUT_AFTER_FAILURE = 4
+# An error below this share of the tolerance is too uncertain to show a trend.
+_LEAST_TELLING_ERROR = 0.01
+# Steps stop growing when a stage takes so many Newton iterations. In late coarsening this is the limit.
+_AIMED_ITERATIONS = 5
+# Times that differ by this fraction of a step are the same.
 _SNAP = 1e-6
 
 
@@ -30,82 +33,72 @@ class FixedSteps:
         end = (math.floor(t / step + _SNAP) + 1) * step
         return target if end > target - _SNAP * step else end
 
-    def judge(self, t: float, dt: float, error: float, exponent: int, iterations: int) -> bool:
-        """Accept a step that ended at t, and go back to longer ones as soon as they fit."""
+    def accepted(self, t: float) -> None:
+        """A step ended at t. Go back to longer ones as soon as they fit."""
         multiple = t / self.step * self.divisions / 2
         if self.divisions > 1 and abs(multiple - round(multiple)) < _SNAP:
             self.divisions //= 2
-        return True
 
     def failed(self, dt: float) -> None:
         """The solver failed on a step of length dt."""
-        self.divisions *= 4
-
-    def restore(self, saved: dict[str, Any], shortest: float) -> None:
-        """Take over from the control of a checkpoint, if it had the same step."""
-        if saved.get("step") == self.step and self.step / saved["divisions"] > shortest:
-            self.divisions = saved["divisions"]
+        self.divisions *= _CUT_AFTER_FAILURE
 
 
 @dataclass
 class AdaptiveSteps:
-    """Steps whose estimated local error is just within the tolerance.
+    """Gustafsson's predictive controller, as in Hairer and Wanner, Solving ODEs II, section IV.8.
+
+    Errors are given over the tolerance, and are O(dt^exponent).
 
     Attributes:
         unit: the length of the first step.
         wanted: that of the next one.
-        ceiling: lowered when the solver fails, and raised again step by step.
+        ceiling: no step is longer than the last one that was rejected, or half of one that failed. The
+            ceiling rises with each success.
         last_step, last_error: of the last accepted step, from which the trend of the error is foreseen.
     """
 
     unit: float
-    longest: float
-    growth: float
     wanted: float
     ceiling: float = math.inf
     last_step: float = 0.0
     last_error: float = 0.0
 
-    def next_time(self, t: float, target: float) -> float:
-        """Where the step from t should end, on the way to `target`."""
-        rung = math.floor(math.log(min(self.wanted, self.ceiling) / self.unit, _RUNG) + 1e-9)
-        dt, remaining = min(self.unit * _RUNG**rung, self.longest), target - t
-        if remaining <= min(1.1 * dt, self.longest * (1 + 1e-12)):
+    def next_time(self, t: float, target: float, longest: float = math.inf) -> float:
+        """Where the step from t should end, on the way to `target`. The last two steps share the rest."""
+        rung = math.floor(math.log(min(self.wanted, self.ceiling) / self.unit, _RUNG) + _SNAP)
+        dt, remaining = min(self.unit * _RUNG**rung, longest), target - t
+        if remaining <= min(dt / _SAFETY, longest * (1 + _SNAP)):
             return target
         return t + min(dt, remaining / 2)
 
-    def judge(self, t: float, dt: float, error: float, exponent: int, iterations: int) -> bool:
-        """Whether to accept a step of length dt whose `error`, over the tolerance, is O(dt^exponent)."""
-        error = max(error, 1e-10)
-        factor = _SAFETY * error ** (-1 / exponent)
-        if error > 1:
-            self.wanted = dt * max(0.9 * factor, 0.1)
-            self.ceiling = min(self.ceiling, dt)
-            return False
-        if self.last_error > 0.01:
-            # Gustafsson's rule: if the error grew faster than the step explains, expect it to go on.
-            factor *= min(1.0, max(0.5, dt / self.last_step * (self.last_error / error) ** (1 / exponent)))
-        factor = min(factor, _GROWTH_AFTER.get(min(iterations, 8), math.inf))
-        cut_short = dt < self.wanted / _RUNG**2 and factor > self.growth
-        self.wanted = self.wanted if cut_short and self.growth > 2 else dt * min(factor, self.growth)
+    def on_rung(self, dt: float) -> float:
+        """The longest of the usual steps that is no longer than dt."""
+        return self.unit * _RUNG ** math.floor(math.log(dt / self.unit, _RUNG)) if dt < math.inf else dt
+
+    def accepted(self, dt: float, error: float, exponent: int, iterations: int, growth: float) -> None:
+        """A step's hardest stage took so many `iterations`. The next step is at most `growth` times it."""
+        factor = _SAFETY * error ** (-1 / exponent) if error else math.inf
+        if error and self.last_error > _LEAST_TELLING_ERROR:
+            # If the error grew faster than the step explains, expect it to go on.
+            trend = dt / self.last_step * (self.last_error / error) ** (1 / exponent)
+            factor *= min(1.0, max(trend, 1 / 2))
+        if iterations:
+            factor = min(factor, (_AIMED_ITERATIONS / iterations) ** 2)
+        # A step that something else cut short says nothing against the length that was wanted.
+        self.wanted = min(dt * factor, max(dt * growth, self.wanted if growth > 2 else 0.0))
         self.last_step, self.last_error = dt, error
-        self.ceiling *= _RECOVERY
-        return True
+        self.ceiling *= _RUNG**2
+
+    def rejected(self, dt: float, error: float, exponent: int) -> None:
+        """A step had too large an error."""
+        self.wanted = dt * max(_SAFETY**2 * error ** (-1 / exponent), _DEEPEST_CUT)
+        self.ceiling = min(self.ceiling, dt)
 
     def failed(self, dt: float) -> None:
         """The solver failed on a step of length dt."""
-        self.wanted, self.ceiling = dt / 3, dt / 2
+        self.wanted, self.ceiling = dt / _CUT_AFTER_FAILURE, dt / 2
 
     def release(self, remaining: float) -> None:
         """Nothing changes any more, so the next step may cover the `remaining` time."""
         self.wanted, self.ceiling = 2 * remaining, math.inf
-
-    def restore(self, saved: dict[str, Any], shortest: float) -> None:
-        """Take over from the control of a checkpoint, if it was adaptive too."""
-        if "wanted" in saved:
-            self.unit, self.last_step, self.last_error = (
-                saved["unit"],
-                saved["last_step"],
-                saved["last_error"],
-            )
-            self.wanted, self.ceiling = max(saved["wanted"], shortest), max(saved["ceiling"], shortest)

@@ -45,10 +45,18 @@ class Integrator(ABC):
     """Takes one step at a time, and keeps nothing itself.
 
     Attributes:
-        growth: the largest factor from one step to the next.
+        order: that of the global error.
+        ERROR_CONSTANT: a step multiplies the mode e^(λt) by e^z (1 ± C z^(order + 1)), with z = λ Δt.
+        GROWTH: the largest factor from one step to the next.
     """
 
-    growth = 2.0
+    order: int
+    ERROR_CONSTANT: float
+    GROWTH: float
+
+    def reach(self, tolerance: float) -> float:
+        """The λ Δt, at most 1, up to which a step follows a growing mode to this relative error."""
+        return min(1.0, (tolerance / self.ERROR_CONSTANT) ** (1 / (self.order + 1)))
 
     @abstractmethod
     def attempt(self, equation: Stages, history: StepHistory, t: float) -> Attempt:
@@ -58,7 +66,6 @@ class Integrator(ABC):
 class BackwardDifferences(Integrator):
     """BDF with variable steps. The states in history are the divided differences over its times."""
 
-    order: int
     # Earlier steps are kept beyond the order, since with small steps they give Newton a very good guess.
     _DEPTH = 5
 
@@ -93,13 +100,16 @@ class BackwardDifferences(Integrator):
 class Euler(BackwardDifferences):
     """Backward Euler."""
 
-    order, growth = 1, 4.0
+    order, ERROR_CONSTANT = 1, 1 / 2
+    GROWTH = 4.0
 
 
 class Bdf2(BackwardDifferences):
     """The two-step backward difference formula, which starts with one step of backward Euler."""
 
-    order = 2
+    order, ERROR_CONSTANT = 2, 1 / 3
+    # The formula is unstable beyond 1 + √2.
+    GROWTH = 2.0
 
 
 class Esdirk4(Integrator):
@@ -109,7 +119,8 @@ class Esdirk4(Integrator):
     history are u and du/dt.
     """
 
-    growth = 6.0
+    order, ERROR_CONSTANT = 4, 13 / 15360
+    GROWTH = 6.0
     DIAGONAL = 1 / 4
     ROWS = (
         (1 / 4,),
@@ -141,7 +152,18 @@ class Esdirk4(Integrator):
             stages.append(equation.solve(start + fractions[i] * dt, shift, anchor, guess, stages[-1]))
             rates[i] = shift * (stages[-1] - anchor)
         error = dt * (np.array([*self.ROWS[-1], self.DIAGONAL]) - self.EMBEDDED) @ rates
-        return Attempt(StepHistory([t], [stages[-1], rates[-1].copy()]), error, 4)
+        return Attempt(StepHistory([t], [stages[-1], rates[-1].copy()]), error, self.order)
+
+
+def restart(equation: Stages, history: StepHistory, t: float) -> Attempt:
+    """A brief step to time t, just after the equation has jumped, from which any integrator can go on.
+
+    The first of two steps of backward Euler brings the algebraic functions and the penalties to their new
+    values. The second gives a rate that belongs to them. The error is not estimated.
+    """
+    for end in ((history.times[0] + t) / 2, t):
+        history = Euler().attempt(equation, StepHistory(history.times[:1], history.states[:1]), end).history
+    return Attempt(history, np.zeros_like(history.states[0]), 1)
 
 
 def _predict(

@@ -8,43 +8,54 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.mass_balance import MassBalance
 from parc1vem.assembly.measures import Measures
-from parc1vem.solver.accuracy import Accuracy
+from parc1vem.solver.convergence import Goal
 from parc1vem.solver.newton import Newton, Stage, StageFailure
 
 
 class NewtonStages:
-    """Solves the stages, and notes what they took.
+    """Solves the stages, and notes what they took. Their times are kept `within` these two.
 
     Attributes:
-        most_iterations: those of the hardest stage.
-        supplies: for each call of `rate` and `solve`, the rate at which each conserved field was supplied.
+        effort: the Newton iterations of the hardest stage.
+        sources: for each call of `rate` and `solve`, the rate at which each conserved field gained mass.
+        correction: for each conserved field, the largest constant that mended the mass of a stage.
     """
 
     def __init__(
-        self, system: Discretisation, newton: Newton, accuracy: Accuracy, interrupted: Callable[[], bool]
+        self,
+        system: Discretisation,
+        newton: Newton,
+        goal: Goal,
+        within: tuple[float, float],
+        interrupted: Callable[[], bool],
     ) -> None:
-        self._system, self._newton, self._accuracy, self._interrupted = system, newton, accuracy, interrupted
-        self.most_iterations, self.supplies = 0, list[Array]()
+        self._system, self._newton, self._goal = system, newton, goal
+        self._within, self._interrupted = within, interrupted
+        self.effort, self.sources = 0, list[Array]()
+        self.correction = np.zeros(len(system.scheme.conserved))
 
     def solve(self, t: float, shift: float, anchor: Array, guess: Array, fallback: Array) -> Array:
-        solution = self._newton.solve(
-            Stage(t, shift, anchor, self._accuracy, self._interrupted), guess, fallback
-        )
-        self.most_iterations = max(self.most_iterations, solution.iterations)
-        self.supplies.append(solution.supply)
+        stage = Stage(self._kept_within(t), shift, anchor, self._goal, self._interrupted)
+        solution = self._newton.solve(stage, guess, fallback)
+        self.effort = max(self.effort, solution.effort)
+        self.correction = np.maximum(self.correction, solution.correction)
+        self.sources.append(solution.sources)
         return solution.u
 
     def rate(self, t: float, u: Array) -> Array:
-        rate, balance = self._system.rate(t, u), MassBalance(self._system)
-        if rate is None:
+        t, balance = self._kept_within(t), MassBalance(self._system)
+        if (rate := self._system.rate(t, u)) is None:
             raise StageFailure("the equation gave NaN or infinity", not_finite=True)
-        supply = balance.supply(t, u)
-        balance.add(rate, supply - balance.masses(rate))
-        self.supplies.append(supply.sum(axis=1))
+        sources = balance.sources(t, u)
+        balance.add(rate, sources - balance.masses(rate))
+        self.sources.append(sources.sum(axis=1))
         return rate
 
     def norm(self, u: Array) -> float:
         return float(np.linalg.norm(Measures(self._system).rms(u)))
+
+    def _kept_within(self, t: float) -> float:
+        return min(max(t, self._within[0]), self._within[1])
 
 
 class KnownRates:

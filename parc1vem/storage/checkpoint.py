@@ -12,6 +12,7 @@ from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.storage import hdf5, meshfile
 from parc1vem.storage.jsontext import exact_json
+from parc1vem.storage.record import RunRecord
 
 _ADVICE = "Restore it from a copy, or start again with --overwrite or another --output."
 
@@ -23,7 +24,7 @@ class Checkpoint:
 
     Attributes:
         format_version: that of the file.
-        meta: what the run stored beside the arrays.
+        meta: what the run stored beside the arrays, as JSON. `record` reads it.
         axisymmetric: whether x is a radius.
         n_states: the number of stored states.
         n_points: the rows of each. They are those of `mesh()`, unless the run refined it.
@@ -44,6 +45,11 @@ class Checkpoint:
             self.array_lengths = {name: len(array) for name, array in file.get("arrays", {}).items()}
             self.history_rows = int(file.attrs["history_rows"])
             self._checksums = {name: item.attrs["crc32"] for name, item in hdf5.datasets(file).items()}
+
+    @property
+    def record(self) -> RunRecord:
+        """The `meta` of a run, whatever its format."""
+        return RunRecord.from_meta(self.meta)
 
     def mesh(self) -> Mesh:
         """Read the mesh that the run was given."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from parc1vem.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 CASE = "case.toml"
 CHECKPOINT = "checkpoint.h5"

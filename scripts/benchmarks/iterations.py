@@ -3,7 +3,7 @@
     mpirun -n 2 python scripts/benchmarks/iterations.py --n 96 304
 
 The state is a lattice of droplets on cells of 1.3γ, a little after they have settled. Each row solves
-backward Euler's Jacobian for a known change of the state, with an error of 10⁻³ as the goal.
+backward Euler's Jacobian for a known change of the state, until the residual has fallen to 10⁻⁶.
 """
 
 import argparse
@@ -34,7 +34,7 @@ def droplets(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def solve(system: Discretisation, state: np.ndarray, dt: float) -> tuple[int, float, float, float]:
     """The iterations, the true relative error, and the seconds of the set-up and of the solve."""
-    jacobian, space = system.linearise(0.0, state, 1 / dt, exact=False), system.space
+    jacobian, space = system.linearise(0.0, state, 1 / dt), system.space
 
     class Product:
         def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
@@ -47,8 +47,9 @@ def solve(system: Discretisation, state: np.ndarray, dt: float) -> tuple[int, fl
     ksp.setOperators(operator)
     ksp.getPC().setType("python")
     ksp.getPC().setPythonContext(split)
+    ksp.setType("fgmres")
     ksp.setGMRESRestart(100)
-    ksp.setTolerances(rtol=1e-3 * split.reach, max_it=200)
+    ksp.setTolerances(rtol=1e-6, max_it=200)
     load, solution, exact = (system.assembler.vector() for _ in range(3))
     # Stiff and slow modes alike: the interfaces move, the phases shift, and there is some noise.
     x, y = space.index_map.at_owned_nodes(space.index_map.domain.mesh.points).T

@@ -103,7 +103,7 @@ def test_a_small_mode_grows_or_decays_at_the_linear_rate(kind, mean, waves, figu
 
 
 @pytest.mark.parametrize(("interaction", "binodal"), [(3, 0.0707), (4, 0.0212)])
-def test_a_flory_huggins_quench_coarsens_inside_its_domain(interaction, binodal):
+def test_a_flory_huggins_quench_coarsens_inside_its_domain(interaction, binodal, figures):
     model = {
         "free_energy": f"u * log(u) + (1 - u) * log(1 - u) + {interaction} * u * (1 - u)",
         "kappa": 1.6e-3,
@@ -115,6 +115,7 @@ def test_a_flory_huggins_quench_coarsens_inside_its_domain(interaction, binodal)
     history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     assert np.ptp(history["mass"]) < 1e-13 and np.all(np.diff(history["energy"]) < 0)
     assert history["min"].min() > 0 and history["max"].max() < 1
+    figures(misses=[history["min"][-1] - binodal, 1 - binodal - history["max"][-1]])
     assert (history["min"][-1], history["max"][-1]) == pytest.approx((binodal, 1 - binodal), abs=0.015)
     separated = np.argmax(history["max"] > 0.9)
     assert history["length"][-1] > 1.5 * history["length"][separated]

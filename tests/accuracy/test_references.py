@@ -73,8 +73,8 @@ def test_pfhub_1b_in_the_mixed_form(tmp_path, kind, n, allowed, figures):
 def test_pfhub_1a(tmp_path, figures):
     result = finished("pfhub-1a", tmp_path, time={"end": 100})
     reference = [field.energy for field in spectral.pfhub("1a", [5, 10, 20])]
-    np.testing.assert_allclose(energies(result, [5, 10, 20]), reference, rtol=2e-4)
     figures(energies=energies(result, [5, 10, 20, 100]), spectral=reference)
+    np.testing.assert_allclose(energies(result, [5, 10, 20]), reference, rtol=2e-4)
     assert 135.2 < energies(result, [100])[0] < 140.6  # the range of three public uploads to PFHub
 
 
@@ -87,12 +87,18 @@ def test_pfhub_1c(tmp_path, figures):
 
 
 @pytest.mark.slow
-def test_pfhub_1b_to_equilibrium(tmp_path):
+def test_pfhub_1b_to_equilibrium(tmp_path, figures):
     history = finished("pfhub-1b", tmp_path, time={"end": 1e6}).history
+    flat = 200 * 20**0.5 * 0.4**3 / 6
+    figures(mass=np.ptp(history["mass"]) / history["mass"][0], correction=history["mass_correction"].max())
+    figures(
+        rise=np.max(history["energy"] / np.minimum.accumulate(history["energy"]) - 1),
+        error=history["energy"][-1] / flat - 1,
+    )
     assert np.ptp(history["mass"]) < 1e-10 * history["mass"][0]
     assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 2e-4))
     # One flat interface across the square, with the surface tension √(2κ · 5) · 0.4³ / 6.
-    assert history["energy"][-1] == pytest.approx(200 * 20**0.5 * 0.4**3 / 6, rel=0.001)
+    assert history["energy"][-1] == pytest.approx(flat, rel=0.001)
 
 
 @pytest.mark.slow

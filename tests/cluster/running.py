@@ -144,7 +144,7 @@ def last_step(directory):
 def saved_step(directory):
     """That of the checkpoint, whose checksums are verified; -1 if there is none."""
     path = directory / "checkpoint.h5"
-    return Checkpoint(path).meta["stepper"]["steps"] if path.exists() else -1
+    return Checkpoint(path).record.march.stepper.steps if path.exists() else -1
 
 
 def summary(directory):

@@ -91,6 +91,16 @@ def test_an_adaptive_run_of_format_3_resumes_unchanged(tmp_path):
         np.testing.assert_allclose(result.field(name, 2), whole.field(name, 2), atol=1e-8)
 
 
+def test_a_run_of_format_4_with_adaptive_steps_resumes_through_a_jump(tmp_path):
+    earlier = parc1vem.load(stored(4) / "results")
+    assert earlier.summary["format_version"] == 4 and earlier.history["time"][-1] < 0.06
+    directory = shutil.copytree(stored(4) / "results", tmp_path / "run")
+    resume(4, directory)
+    result, exact = parc1vem.load(directory), run_whole(4, tmp_path / "whole", time={"tolerance": 1e-6})
+    assert result.history["inflow"][-1] == pytest.approx(0.125 * 0.1 * 0.04)
+    assert np.std(result.u(-1) - exact.u(-1)) < 3e-3 * np.std(exact.u(-1))
+
+
 def test_a_built_in_case_of_format_1_keeps_the_mesh_that_it_began_with(tmp_path):
     def run(*settings, **options):
         arguments = "--output", tmp_path, "--resume", *launching.settings("time.max_steps=1", *settings)

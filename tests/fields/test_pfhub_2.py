@@ -35,10 +35,11 @@ def test_the_references_slopes_are_those_of_its_energy():
     np.testing.assert_allclose(spectral_ripening.slopes(values), slopes, atol=1e-12)
 
 
-def test_a_corner_of_2b_follows_the_spectral_solver(solve, tmp_path):
+def test_a_corner_of_2b_follows_the_spectral_solver(solve, tmp_path, figures):
     result = solve("pfhub-2b", mesh={"n": 10, "size": [16, 16]}, time={"end": 1})
     basis = spectral.Basis((16, 16), 24, periodic=False)
     reference = spectral_ripening.solve(basis, spectral_ripening.initial, [0, 1], 0.025)
+    figures(errors=energies(result, [0, 1]) / reference - 1)
     np.testing.assert_allclose(energies(result, [0, 1]), reference, rtol=0.003)
     assert_a_gradient_flow(result.history)
     submitted = np.genfromtxt(next(tmp_path.glob("*/free_energy_2b.csv")), delimiter=",", names=True)

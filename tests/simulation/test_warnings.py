@@ -8,6 +8,7 @@ from systems import discretised
 import parc1vem
 from parc1vem.case import builtin_names, load_case
 from parc1vem.simulation.diagnostics.monitor import Monitor
+from parc1vem.stepping.growth import Growth
 
 DROPLET = {"u": "tanh((0.3 - hypot(x - 0.5, y - 0.5)) / 0.05)"}
 
@@ -40,7 +41,8 @@ def test_a_rising_energy_and_a_drifting_mass(column, remedy):
 
     def observe(mass=0.5, energy=0.9):
         u = system.completed(0.0, [system.space.uniform(1.0)])
-        stepper = SimpleNamespace(system=system, steps=3, time=0.0, u=u, energy=energy, inflow=[0.0])
+        untroubled = {"failures": 0, "forcing_misfit": 0.0, "growth": Growth(), "inflow": [0.0]}
+        stepper = SimpleNamespace(system=system, steps=3, time=0.0, u=u, energy=energy, **untroubled)
         monitor.observe(stepper, [{"mass": mass, "min": -1.0, "max": 1.0}])
 
     observe(energy=1.0)

@@ -53,7 +53,7 @@ def test_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks, linea
 
 
 @pytest.mark.parametrize("packages", [True, False], ids=["as built", "no direct solver or partitioner"])
-def test_climbing_to_the_last_preconditioner(tmp_path, reference, packages):
+def test_falling_back_to_the_last_preconditioner(tmp_path, reference, packages):
     (tmp_path / "case.toml").write_text(STIFF)
     launching.python(
         f"""
@@ -62,8 +62,8 @@ def test_climbing_to_the_last_preconditioner(tmp_path, reference, packages):
         from parc1vem.solver import linear, preconditioners
         if not {packages}:
             preconditioners.direct_solvers = partition.graph_partitioners = list
-        # On so small a mesh the third rung is nearly complete, and would never be left.
-        linear.ladder = lambda *arguments: [preconditioners.ladder(*arguments)[i] for i in (0, 1, 3)]
+        # On so small a mesh the heavy factorisation is nearly complete, and would never be left.
+        linear.preconditioners = lambda *a: [preconditioners.preconditioners(*a)[i] for i in (0, 1, 3)]
         with parc1vem.Simulation("case.toml", directory="out") as simulation:
             simulation.run()
         """,

@@ -86,7 +86,9 @@ def test_inexact_solves_do_not_add_up_in_coarsening():
     assert np.exp(np.log(errors).mean()) < 1.5e-3, errors
 
 
-@pytest.mark.parametrize(("integrator", "power"), [("euler", 1 / 2), ("bdf2", 2 / 3)])
+@pytest.mark.parametrize(
+    ("integrator", "power"), [pytest.param("euler", 1 / 2, marks=pytest.mark.slow), ("bdf2", 2 / 3)]
+)
 def test_the_multistep_methods_adapt_too(exact_in_time, integrator, power):
     loose, tight = (
         np.std(solve(tolerance=tol, integrator=integrator)[0] - exact_in_time) for tol in (1e-4, 1e-6)
@@ -134,9 +136,12 @@ def test_a_fixed_step_that_fails_is_divided_with_a_warning():
     assert any("Reduce time.step" in warning for warning in summary["warnings"])
 
 
-def test_the_solver_gives_up_at_a_blow_up():
-    """du/dt = u² from 10 blows up at t = 0.1."""
-    with parc1vem.Simulation(mesh={"n": 3}, model={"source": "u**2"}, initial={"u": 10}) as simulation:
+@pytest.mark.parametrize("model", [{"free_energy": "u**2"}, pytest.param({}, marks=pytest.mark.slow)])
+def test_the_solver_gives_up_at_a_blow_up(model):
+    """du/dt = u² from 10 blows up at t = 0.1. A quartic f makes the equation ever stiffer on the way."""
+    with parc1vem.Simulation(
+        mesh={"n": 3}, model=model | {"source": "u**2"}, initial={"u": 10}
+    ) as simulation:
         with pytest.raises(parc1vem.SolverError, match="blowing up"):
             simulation.run()
         assert simulation.time == pytest.approx(0.1, rel=0.01) and np.isfinite(simulation.u()).all()
@@ -154,7 +159,7 @@ def test_an_unstable_uniform_state_is_not_seeded_by_round_off():
     assert np.abs(u - 0.3).max() < 1e-14
 
 
-@pytest.mark.parametrize("integrator", INTEGRATORS)
+@pytest.mark.parametrize("integrator", [pytest.param("euler", marks=pytest.mark.slow), "bdf2", "esdirk4"])
 @pytest.mark.parametrize(
     ("source", "exact"), [("sqrt(t)", 2 / 3), ("t**5", 1 / 6), ("cos(9 * t)", np.sin(9) / 9)]
 )
@@ -182,8 +187,9 @@ def test_a_pulse_in_the_source_is_not_stepped_over(n):
     assert u == pytest.approx(0.01 * np.pi**0.5, rel=1e-3)
 
 
-def test_an_error_estimate_that_is_small_by_chance_is_not_trusted():
-    for width in np.linspace(0.01, 0.03, 24):
+@pytest.mark.parametrize("count", [3, pytest.param(24, marks=pytest.mark.slow)])
+def test_an_error_estimate_that_is_small_by_chance_is_not_trusted(count):
+    for width in np.linspace(0.01, 0.03, count):
         model = {"gamma": 1, "source": f"exp(-((t - 0.73) / {width})**2)"}
         u, _ = solve({"mesh": {"n": 1}, "model": model, "initial": {"u": 1e-3}}, end=1.0)
         assert u - 1e-3 == pytest.approx(width * np.pi**0.5, rel=2e-3)

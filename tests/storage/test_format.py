@@ -50,18 +50,18 @@ def test_hdf5_files(finished):
     properties = {"periodic": ["x"], "corner_angle": 25.0, "repairs": ["Réparé."], "axisymmetric": False}
     properties |= {"cell_groups": ["steel/2", "all"], "edge_groups": ["entrée"]}
     assert describe(finished / "mesh.h5") == (
-        {"format_version": 3, "pfhub": "1b"},
+        {"format_version": 4, "pfhub": "1b"},
         MESH | {"topology": ((32,), "<i8")},
         {"properties": properties},
     )
     assert describe(finished / "snapshots/snapshot_000001.h5") == (
-        {"format_version": 3, "time": 2 / 3, "step": 2},
+        {"format_version": 4, "time": 2 / 3, "step": 2},
         {"u": ((11,), "<f8"), "gradient": ((11, 2), "<f8")}
         | {"values/mu": ((11,), "<f8"), "gradients/mu": ((11, 2), "<f8")},
         {"contents": {"fields": ["u", "mu"], "mesh": "mesh.h5"}},
     )
     assert describe(finished / "checkpoint.h5") == (
-        {"format_version": 3, "history_rows": 5, "n_points": 11},
+        {"format_version": 4, "history_rows": 5, "n_points": 11},
         {f"mesh/{name}": kind for name, kind in MESH.items()}
         | {"states/0": ((11, 3), "<f8"), "states/1": ((11, 3), "<f8")},
         {"meta": {"step": 4}, "mesh/properties": properties},

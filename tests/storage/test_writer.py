@@ -23,7 +23,7 @@ def test_results_read_back_exactly(sample, finished):
     assert np.array_equal(result.points, sample.points)
     assert np.array_equal(result.u(-1), sample.state(4)[:, 0])
     assert np.array_equal(result.gradient(1), sample.state(2)[:, 1:])
-    assert result.summary == {"format_version": 3, "steps": 4}
+    assert result.summary == {"format_version": 4, "steps": 4}
     for name, column in result.history.items():
         assert column.tolist() == [sample.row(step)[name] for step in range(5)]
     assert result.history["step"].dtype == np.int64
@@ -134,8 +134,8 @@ def test_a_damaged_checkpoint_is_refused(sample, finished, contents, damage):
 @pytest.mark.parametrize("name", ["checkpoint.h5", "mesh.h5", "snapshots/snapshot_000001.h5"])
 def test_a_newer_format_is_refused(sample, finished, name):
     with h5py.File(finished / name, "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(InputError, match="format version 4"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(InputError, match="format version 5"):
         sample.run(finished, "resume")
 
 
@@ -144,8 +144,8 @@ def test_load_names_what_is_wrong(finished, tmp_path):
         load(tmp_path / "absent")
     with pytest.raises(InputError, match="holds no results"):
         load(tmp_path)
-    (finished / "summary.json").write_text('{"format_version": 4}')
-    with pytest.raises(InputError, match="format version 4"):
+    (finished / "summary.json").write_text('{"format_version": 5}')
+    with pytest.raises(InputError, match="format version 5"):
         load(finished)
 
 
@@ -183,7 +183,7 @@ def test_the_summary_is_strict_json(tmp_path):
     writer.write_summary({"length": np.float32("inf"), "size": np.arange(2), "file": tmp_path})
     writer.close()
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary == {"format_version": 3, "length": None, "size": [0, 1], "file": str(tmp_path)}
+    assert summary == {"format_version": 4, "length": None, "size": [0, 1], "file": str(tmp_path)}
 
 
 def test_the_writer_lets_go_of_the_mesh(grid, tmp_path):

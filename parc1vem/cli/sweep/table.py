@@ -11,7 +11,7 @@ from parc1vem.errors import InputError
 from parc1vem.storage.tables import export_table
 
 NAME = "sweep.csv"
-_OF_ONE_STEP = ("dt", "newton_iterations", "linear_iterations")
+_OF_ONE_STEP = ("dt", "newton_iterations", "linear_iterations", "mass_correction")
 _PRINTED = ("status", "time", "energy", "droplets", "interface_length", "warnings")
 _STATUSES = {"end": "done", "steady": "done", "solver-failed": "failed", "running": "running"}
 """By `stop_reason`. Any other reason is a stop."""
@@ -51,7 +51,11 @@ def _measures(member: Member) -> dict[str, Any]:
     """The last row of the history, and the droplets if that time was saved."""
     try:
         result = load(member.directory)
-        row = {name: column[-1].item() for name, column in result.history.items() if name not in _OF_ONE_STEP}
+        row = {
+            name: column[-1].item()
+            for name, column in result.history.items()
+            if not name.startswith(_OF_ONE_STEP)
+        }
         if len(result.times) and result.times[-1] == row.get("time"):
             droplets = result.droplets()
             row |= {"droplets": len(droplets["area"]), "interface_length": float(droplets["perimeter"].sum())}

@@ -1,38 +1,71 @@
 """Holds the cells against the lengths that the free energy sets."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.case import Case
 from parc1vem.element.element import Element
 from parc1vem.expressions.formula import Formula
 from parc1vem.parallel.collective import on_all
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.terms import Term
+from parc1vem.simulation.diagnostics.diagnostic import Observation, Reading
 
-# Cell sizes in interface lengths √(κ / −f″): the largest at which an interface moves well, and that to aim
-# for.
-_COARSEST, _AIM = 2.0, 1.3
+MOST_WEAR = 400.0
+"""A droplet that is carried with this much `wear` ends about 1% RMS from its shape."""
+# The cell size to aim for, in interface lengths √(κ / −f″).
+_AIM = 1.3
 # Next to the end of f's domain, the cell size in decay lengths √(κ / f″) of a phase that gives its value.
-_COARSEST_TAIL, _AIM_TAIL = 12.0, 8.0
+_AIM_TAIL = 8.0
 # A value is near a phase if it is within this fraction of the distance between the two.
 _NEAR = 0.01
-# A droplet that is carried with this much wear, as `_wear` has it, ends about 1% RMS from its shape.
-_MOST_WEAR = 400.0
 # A cell that reaches this fraction of the way to the other phase holds a part of the interface.
 _INTERFACE = 0.2
 
 
-def resolution_warnings(
-    system: Discretisation, case: Case, t: float, state: Array
-) -> Iterator[tuple[str, str]]:
-    """Collective. The kind and the text of each warning that the state calls for."""
-    space = system.space
-    samples = system.samples(t, state)
+def cell_over_interface(run: Observation) -> Reading:
+    """The largest cell in an interface, in interface lengths √(κ / −f″)."""
+    ratio, _, _ = run.once(_interfaces)
+    return Reading(ratio, {"factor": ratio / _AIM, "how": _how_to_refine(run.case)})
+
+
+def interface_over_domain(run: Observation) -> Reading:
+    """The shortest interface length, over the diagonal of the domain."""
+    _, wave_number, _ = run.once(_interfaces)
+    if not wave_number:
+        return Reading()
+    extent = math.hypot(*np.ptp(run.stepper.system.scheme.scales.box, axis=1))
+    return Reading(1 / wave_number / extent, {"length": 1 / wave_number, "extent": extent})
+
+
+def wear(run: Observation) -> Reading:
+    """What a flow does to the interfaces that it carries; see `_wear`."""
+    _, _, worst = run.once(_interfaces)
+    return Reading(worst, {"factor": (2 * worst / MOST_WEAR) ** (1 / 6), "how": _how_to_refine(run.case)})
+
+
+def cell_over_tail(run: Observation) -> Reading:
+    """The largest cell in which an interface runs out into a phase, in that phase's decay lengths.
+
+    It is measured only for a free energy whose domain has ends, as a logarithm's has.
+    """
+    _, ratio, steepest = run.once(_ends_of_the_range)
+    return (
+        Reading(ratio, {"aim": _AIM_TAIL / steepest, "how": _how_to_refine(run.case)}) if ratio else Reading()
+    )
+
+
+def beyond_the_range(run: Observation) -> Reading:
+    """Positive if the state is anywhere so near the end of f's domain that f has been continued there."""
+    outside, _, _ = run.once(_ends_of_the_range)
+    return Reading(outside, {"how": _how_to_refine(run.case)})
+
+
+def _interfaces(run: Observation) -> Array:
+    system, case, t = run.stepper.system, run.case, run.stepper.time
+    space, samples = system.space, system.samples(t, run.stepper.u)
 
     def concavities() -> Array:
         """The greatest √(−f″ / κ), times the cell's size and by itself, and the greatest wear."""
@@ -47,49 +80,25 @@ def resolution_warnings(
                     np.maximum(values.max(axis=0), 0.0),
                     cells.element.placing.sizes / math.sqrt(2),
                 )
-                wear = _wear(system.scheme, i, cells.element, t, case.time.end, steepness, sizes)
+                worn = _wear(system.scheme, i, cells.element, t, case.time.end, steepness, sizes)
                 worst = np.maximum(
-                    worst, [np.max(np.sqrt(steepness) * sizes), np.sqrt(steepness.max()), wear]
+                    worst, [np.max(np.sqrt(steepness) * sizes), np.sqrt(steepness.max()), worn]
                 )
         return worst
 
-    ratio, wave_number, wear = space.largest(*on_all(space.comm, concavities))
-    if wear > _MOST_WEAR:
-        yield (
-            "flow",
-            "The flow carries interfaces across so many cells, before the mobility can restore their "
-            "profile, that they may change their shape by 1% or more. Make the cells "
-            f"{(2 * wear / _MOST_WEAR) ** (1 / 6):.2g} times smaller ({_how_to_refine(case)}), or raise the "
-            "mobility.",
-        )
-    if ratio > _COARSEST:
-        yield (
-            "resolution",
-            f"The mesh is too coarse for the interface: cells are up to {ratio:.3g} times its length "
-            f"scale, and above {_COARSEST:g} interfaces move wrongly or stick. Make the cells "
-            f"{ratio / _AIM:.2g} times smaller ({_how_to_refine(case)}), or widen the interface (model.gamma "
-            "or kappa).",
-        )
-    points = space.index_map.domain.mesh.points
-    extent = math.hypot(*(np.ptp(space.extremes(points[:, axis])) for axis in range(2)))
-    if 0 < wave_number * extent < 0.1:
-        yield (
-            "width",
-            f"The interface's length scale (gamma) is {1 / wave_number:.3g}, which exceeds the domain's "
-            f"size, {extent:.3g}. No phases can form in it. Check that the mesh and the model have the same "
-            "unit of length (mesh.scale).",
-        )
+    return space.largest(*on_all(space.comm, concavities))
 
 
-def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -> Iterator[tuple[str, str]]:
-    """Collective. The same for a free energy whose domain has ends, as a logarithm's has."""
+def _ends_of_the_range(run: Observation) -> Array:
+    """The greatest `Material.outside`, cell size over decay length, and reciprocal of a decay length."""
+    system, case, t, state = run.stepper.system, run.case, run.stepper.time, run.stepper.u
     space, materials = system.space, system.scheme.physics.materials
     if not any(material.outside for material in materials):
-        return
+        return np.zeros(3)
     domain = space.index_map.domain
     local = system.assembler.with_ghosts(state, system.column_factors)
     values = system.unknowns(local)[:, :, 0]
-    outside, aims = -math.inf, [math.inf]
+    outside = ratio = steepest = 0.0
     # An adaptive mesh has large cells in the phases, across which diffusion alone can pass `_NEAR`.
     rise = _INTERFACE if case.adapt.enabled else _NEAR
     for cells in space.batches:
@@ -106,22 +115,9 @@ def range_warnings(system: Discretisation, case: Case, t: float, state: Array) -
                 # The cells in which an interface runs out into the phase.
                 distances = np.abs(u - phase) / np.ptp(phases)
                 near = (distances.min(axis=1) < _NEAR) & (distances.max(axis=1) > rise)
-                aims += [_AIM_TAIL * tail] * bool((sizes[near] > _COARSEST_TAIL * tail).any())
-    outside, aim = space.largest(outside, -min(aims)) * [1, -1]
-    if math.isfinite(aim):
-        yield (
-            "dilute",
-            "The mesh is too coarse for a phase that lies so close to the end of the free energy's range. "
-            "The pattern may be right, but that phase's value is not, nor is the diffusion through it. Cells "
-            f"of h = {aim:.2g} would do ({_how_to_refine(case)}).",
-        )
-    if outside > 0:
-        yield (
-            "continued",
-            f"At t = {t:g} the solution came so close to the end of model.free_energy's range, or passed it, "
-            "that a smooth continuation stood in for it. Unless a source drives it there, make the cells "
-            f"smaller ({_how_to_refine(case)}), or the steps shorter.",
-        )
+                if near.any():
+                    ratio, steepest = max(ratio, sizes[near].max() / tail), max(steepest, 1 / tail)
+    return space.largest(outside, ratio, steepest)
 
 
 def _wear(

@@ -19,6 +19,7 @@ from parc1vem.mesh.groups import listed
 from parc1vem.mesh.polygons import Mesh, same_geometry
 from parc1vem.model.flow import FileComponent
 from parc1vem.storage.checkpoint import Checkpoint
+from parc1vem.storage.record import Identity
 
 _AFRESH = "Undo the change, or start afresh with another --output or with --overwrite."
 _ONWARDS = (
@@ -30,7 +31,7 @@ _IMPLIED = {"mesh.axisymmetric": False, "mesh.refine": 0, "method.form": "auto",
 _COMPARED = ("model", "method", "initial", "adapt", *NAMED_TABLES)
 
 
-def identify(case: Case, given: Mesh | None) -> dict[str, Any]:
+def identify(case: Case, given: Mesh | None) -> Identity:
     """What a checkpoint says of its case: the tables, and digests of the files that it reads."""
     tables = case.describe()
     if given:
@@ -39,7 +40,7 @@ def identify(case: Case, given: Mesh | None) -> dict[str, Any]:
     digests = {start.origin: _digest(start.file) for start in case.starts if start.prefix != "initial"}
     if isinstance(component := case.model.velocity[0], FileComponent):
         digests["model.velocity.file"] = component.file.sha256
-    return {"case": tables, "initial_sha256": _digest(case.initial.file), "sha256": digests}
+    return Identity(tables, {"initial.file": _digest(case.initial.file), **digests})
 
 
 def _digest(path: Path | None) -> str | None:
@@ -50,21 +51,17 @@ def _digest(path: Path | None) -> str | None:
     return None
 
 
-def mesh_to_resume_on(
-    checkpoint: Checkpoint, case: Case, identity: dict[str, Any], given: Mesh | None
-) -> Mesh:
+def mesh_to_resume_on(checkpoint: Checkpoint, case: Case, identity: Identity, given: Mesh | None) -> Mesh:
     """The checkpoint's mesh, provided that the case, with its `identity`, is the checkpoint's own.
 
     Time, solver and output settings may change. A generated mesh is not made again, so that other versions
     of the libraries cannot alter it.
     """
-    stored, old, new = checkpoint.mesh(), checkpoint.meta["case"], json.loads(json.dumps(identity["case"]))
+    stored, record = checkpoint.mesh(), checkpoint.record
+    old, new = record.identity.case, json.loads(json.dumps(identity.case))
     is_generated = given is None and case.mesh.file is None and "mesh" not in case.settled
     differences = _case_differences(old, new, is_generated)
-    before, after = (
-        {"initial.file": own["initial_sha256"], **own.get("sha256", {})}
-        for own in (checkpoint.meta, identity)
-    )
+    before, after = record.identity.digests, identity.digests
     differences += [
         f"the contents of {key} have changed"
         for key in after
@@ -75,7 +72,7 @@ def mesh_to_resume_on(
     if differences:
         advice = _AFRESH + _ONWARDS * (not any("initial" in difference for difference in differences))
         raise InputError(f"Cannot resume, since the case has changed: {'; '.join(differences)}. {advice}")
-    if case.time.end < (reached := checkpoint.meta["stepper"]["times"][0]):
+    if case.time.end < (reached := record.march.stepper.times[0]):
         raise InputError(
             f"Cannot resume to time.end = {case.time.end:g}: the run has reached t = {reached:g}."
         )

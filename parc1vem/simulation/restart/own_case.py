@@ -110,7 +110,7 @@ def _record(directory: Path) -> tuple[str, Tables]:
             summary = json.loads((directory / filenames.SUMMARY).read_bytes())
             return str(summary["name"]), dict(summary["case"])
     if has_checkpoint(directory):
-        return directory.resolve().name, Checkpoint(directory / filenames.CHECKPOINT).meta["case"]
+        return directory.resolve().name, Checkpoint(directory / filenames.CHECKPOINT).record.identity.case
     hint = f" Did you mean {directory / filenames.CASE}?" * (directory / filenames.CASE).is_file()
     raise InputError(
         f"{directory} is a directory, not a case file, and holds no run to take a case from.{hint}"

@@ -1,7 +1,6 @@
 """The discretisation and the states from which a run takes its next step."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
@@ -12,6 +11,7 @@ from parc1vem.simulation.diagnostics.monitor import Monitor
 from parc1vem.simulation.setup.initial import Start
 from parc1vem.simulation.setup.problem import Problem
 from parc1vem.simulation.setup.velocity import check_velocity
+from parc1vem.storage.record import RunRecord
 
 # As fractions of time.end, when functions of t are checked. The middle one is no simple fraction of a period.
 _CHECK_TIMES = (0.0, 0.382, 1.0)
@@ -43,17 +43,17 @@ def new_beginning(problem: Problem, case: Case, starts: list[Start], monitor: Mo
     return Beginning(system, ranges, [state])
 
 
-def resumed_beginning(problem: Problem, functions: list[Array], meta: dict[str, Any]) -> Beginning:
+def resumed_beginning(problem: Problem, functions: list[Array], record: RunRecord) -> Beginning:
     """Collective. From the `functions` of a checkpoint, state after state."""
-    space, fields, stored = problem.space, problem.scheme.fields, meta.get("functions", ["u"])
+    space, fields, march, stored = problem.space, problem.scheme.fields, record.march, record.march.functions
     present = functions[: len(fields)]
-    ranges = meta.get("ranges") or {"u": space.extremes(space.values(present[0]))}
+    ranges = march.ranges or {"u": space.extremes(space.values(present[0]))}
     system = problem.discretise(ranges)
-    if meta["stepper"]["integrator"] is not None:
+    if march.stepper.integrator is not None:
         groups = range(0, len(functions), len(stored))
         return Beginning(system, ranges, [system.state(functions[i : i + len(stored)]) for i in groups])
-    if meta.get("form", "primal") != problem.outline.form and "mass" in meta["row"]:
+    if march.form != problem.outline.form and "mass" in record.row:
         # The two forms integrate the same unknowns a little differently.
-        missing = meta["row"]["mass"] - space.piece_masses(present[0]).sum()
+        missing = record.row["mass"] - space.piece_masses(present[0]).sum()
         space.values(present[0])[:] += missing / space.area
-    return Beginning(system, ranges, [system.completed(meta["stepper"]["times"][0], present)])
+    return Beginning(system, ranges, [system.completed(march.stepper.times[0], present)])

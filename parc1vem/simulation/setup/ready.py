@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
@@ -17,6 +17,7 @@ from parc1vem.simulation.setup.beginning import new_beginning, resumed_beginning
 from parc1vem.simulation.setup.flow import Flow
 from parc1vem.simulation.setup.initial import Starts
 from parc1vem.simulation.setup.problem import Problem
+from parc1vem.storage.record import RunRecord
 from parc1vem.timing import Timers
 
 # Most runs refine nothing, and start sooner without those modules.
@@ -30,14 +31,14 @@ class Ready:
 
     Attributes:
         notes, start_notes: how all files were read, and those of the start alone.
-        meta: that of the checkpoint which the run goes on from, if any.
+        record: that of the checkpoint which the run goes on from, if any.
     """
 
     march: March
     monitor: Monitor
     notes: list[str]
     start_notes: list[str]
-    meta: dict[str, Any] | None
+    record: RunRecord | None
 
 
 def fresh(comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers) -> Ready:
@@ -64,7 +65,7 @@ def fresh(comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers) -> Read
 
 def resumed(comm: MPI.Comm, case: Case, mesh: Mesh | None, recorder: Recorder, timers: Timers) -> Ready:
     """Collective. At the recorder's checkpoint."""
-    assert recorder.meta is not None
+    assert recorder.resumed_from is not None
     with timers("initial state"):
         flow = Flow.read(comm, case.physics, mesh)
     if refiner := _refiner(comm, case, mesh, flow, timers):
@@ -72,18 +73,20 @@ def resumed(comm: MPI.Comm, case: Case, mesh: Mesh | None, recorder: Recorder, t
             problem = refiner.problem_on(refiner.forest_of(recorder.leaves()))
     else:
         problem = Problem.build(comm, case, mesh, timers, flow)
-    monitor, meta = _monitor(case, problem, list(flow.warnings)), in_form(recorder.meta, problem.outline.form)
+    monitor = _monitor(case, problem, list(flow.warnings))
+    record = in_form(recorder.resumed_from, problem.outline.form)
     with timers("initial state"):
-        beginning = resumed_beginning(problem, recorder.resume(problem), meta)
+        beginning = resumed_beginning(problem, recorder.resume(problem), record)
     if refiner and case.adapt.enabled:
         from parc1vem.adapt.indicator import Seen
         from parc1vem.simulation.adapting import AdaptiveMarch
 
-        march: March = AdaptiveMarch(refiner, problem, beginning, meta, timers, Seen.restored(meta["seen"]))
+        assert record.march.seen is not None
+        seen = Seen.restored(record.march.seen)
+        march: March = AdaptiveMarch(refiner, problem, beginning, record.march.stepper, timers, seen)
     else:
-        march = March(case, problem, beginning, meta, timers)
-    notes = meta.get("notes", [])
-    return Ready(march, monitor, [*flow.notes, *notes], notes, meta)
+        march = March(case, problem, beginning, record.march.stepper, timers)
+    return Ready(march, monitor, [*flow.notes, *record.notes], record.notes, record)
 
 
 def _refiner(comm: MPI.Comm, case: Case, mesh: Mesh | None, flow: Flow, timers: Timers) -> Refiner | None:

@@ -1,0 +1,92 @@
+"""Every sign of a wrong answer that a run is watched for, with its remedy."""
+
+from parc1vem.simulation.diagnostics import evolution, resolution
+from parc1vem.simulation.diagnostics.diagnostic import Diagnostic
+
+DIAGNOSTICS = (
+    Diagnostic(
+        "step",
+        evolution.failures_of_fixed_steps,
+        0,
+        "Newton's method failed with time.step = {step:g} before t = {t:g}, so shorter steps are taken where "
+        "needed. Reduce time.step, or use time.tolerance for adaptive steps.",
+    ),
+    Diagnostic(
+        "forcing",
+        evolution.forcing_misfit,
+        0.1,
+        "The step to t = {t:g} is too long to follow what the model or its walls do in time. Reduce "
+        "time.step, or use time.tolerance for adaptive steps.",
+    ),
+    Diagnostic(
+        "sensitive",
+        evolution.growth_from_round_off,
+        25,
+        "By t = {t:g} a part of the domain has been unstable for so long that round-off can have grown into "
+        "a pattern there. The result is sensitive to the mesh and the ranks. Seed it with initial.noise, "
+        "or end the run sooner.",
+    ),
+    Diagnostic(
+        "mass",
+        evolution.mass_drift,
+        1e-9,
+        "The mass drifted from {expected:.12g} to {mass:.12g} by t = {t:g}{where}. Check the mesh for "
+        "extremely thin cells, and tighten solver.tolerance.",
+    ),
+    Diagnostic(
+        "energy",
+        evolution.energy_rise,
+        1e-3,
+        "The energy rose from {lowest:.8g} to {energy:.8g} by t = {t:g}, without forcing. Reduce {remedy}.",
+    ),
+    Diagnostic(
+        "mobility",
+        evolution.negative_mobility,
+        0.1,
+        "{key} is {lowest:.3g} at {name} = {at:.4g}, which the solution reaches at t = {t:g}. A negative "
+        "mobility counts as zero. Write one that never is.",
+    ),
+    Diagnostic(
+        "flow",
+        resolution.wear,
+        resolution.MOST_WEAR,
+        "The flow carries interfaces across so many cells, before the mobility can restore their profile, "
+        "that they may change their shape by 1% or more. Make the cells {factor:.2g} times smaller ({how}), "
+        "or raise the mobility.",
+        costly=True,
+    ),
+    Diagnostic(
+        "resolution",
+        resolution.cell_over_interface,
+        2,
+        "The mesh is too coarse for the interface: cells are up to {value:.3g} times its length scale, and "
+        "above 2 interfaces move wrongly or stick. Make the cells {factor:.2g} times smaller ({how}), or "
+        "widen the interface (model.gamma or kappa).",
+        costly=True,
+    ),
+    Diagnostic(
+        "width",
+        resolution.interface_over_domain,
+        10,
+        "The interface's length scale (gamma) is {length:.3g}, which exceeds the domain's size, "
+        "{extent:.3g}. No phases can form in it. Check that the mesh and the model have the same unit of "
+        "length (mesh.scale).",
+        costly=True,
+    ),
+    Diagnostic(
+        "dilute",
+        resolution.cell_over_tail,
+        12,
+        "The mesh is too coarse for a phase that lies so close to the end of the free energy's range. The "
+        "pattern may be right, but that phase's value is not, nor is the diffusion through it. Cells of "
+        "h = {aim:.2g} would do ({how}).",
+    ),
+    Diagnostic(
+        "continued",
+        resolution.beyond_the_range,
+        0,
+        "At t = {t:g} the solution came so close to the end of model.free_energy's range, or passed it, that "
+        "a smooth continuation stood in for it. Unless a source drives it there, make the cells smaller "
+        "({how}), or the steps shorter.",
+    ),
+)

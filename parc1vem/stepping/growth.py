@@ -1,0 +1,89 @@
+"""Finds the rate λ of the fastest growing mode, since no error estimate can be trusted once λ Δt passes 1.
+
+An L-stable method damps a mode that grows too fast for its step, or turns its sign, and reports no error.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.evaluation import local_cubics
+from parc1vem.assembly.measures import Measures
+from parc1vem.assembly.unstable_cells import unstable_cells
+from parc1vem.stepping.integrators import StepHistory
+
+_EPSILON = float(np.finfo(float).eps)
+# After so many e-foldings even round-off would have grown to full size. What is still flat is then held by
+# something that the local model leaves out, such as a wall.
+_MOST_FOLDINGS = -math.log(_EPSILON)
+# A step must change a field by this fraction of the state's size for its growth to be told from noise.
+_VISIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """What is known of the growing modes at one state.
+
+    Attributes:
+        local: the fastest rate on the cells where the state is flat and unstable.
+        foldings: the time integral of that rate since it last was zero.
+        observed: the rate at which the last step's own motion grew. It shows the instabilities of interfaces.
+        seeds: for each field that grows on those cells, the typical size of du/dt there, less any uniform
+            drift. For the others it is infinite.
+    """
+
+    local: float = 0.0
+    foldings: float = 0.0
+    observed: float = 0.0
+    seeds: Array | float = math.inf
+
+    @property
+    def certain(self) -> float:
+        """The rate that even a step already taken must have respected."""
+        return self.local if self.foldings < _MOST_FOLDINGS else 0.0
+
+    @property
+    def rate(self) -> float:
+        """The rate that limits the next step."""
+        return max(self.certain, self.observed)
+
+
+def growth_at(
+    system: Discretisation, history: StepHistory, uniform: Array, foldings: float, observed: float
+) -> Growth:
+    """Collective. At the present state of the `history`. A field that is `uniform` has no wave to grow."""
+    (t, *_), (u, *rates), space = history.times, history.states, system.space
+    if uniform.all():
+        return Growth(observed=observed)
+    active = np.flatnonzero(~uniform).tolist()
+    cells = unstable_cells(system, t, u, active)
+    local = float(space.largest(cells.rates.max(initial=0.0))[0])
+    if not (local and rates and foldings < _MOST_FOLDINGS):
+        return Growth(local, foldings if local else 0.0, observed)
+    measures, seeds = Measures(system), np.full(len(uniform), np.inf)
+    noise, drifts = _EPSILON * local * measures.rms(u).max(), measures.moments(rates[0])[0]
+    for i, growing in zip(active, cells.growing.T, strict=True):
+        rate = system.unknowns(rates[0])[:, system.differential[i]].ravel()
+        values = local_cubics(space, rate).coefficients[cells.numbers[growing], 0]
+        sizes = np.minimum(np.abs(values), np.abs(values - drifts[i])) + noise
+        # The geometric mean heeds the tail ahead of a front, which is what will grow.
+        count, logarithms = space.total(len(sizes), np.log(sizes).sum())
+        seeds[i] = math.exp(logarithms / count) if count else math.inf
+    return Growth(local, foldings, observed, seeds)
+
+
+def observed_rate(measures: Measures, before: StepHistory, after: StepHistory, size: float) -> float:
+    """Collective. The Rayleigh quotient ⟨Δ(du/dt), Δu⟩ / ⟨Δu, Δu⟩ of a step, for the fastest field.
+
+    If one mode makes the motion, that is its rate, however long the step was.
+    """
+    if len(before.states) == 1 or len(after.states) == 1:
+        return 0.0
+    change = after.states[0] - before.states[0]
+    squares = measures.products(change, change)
+    products = measures.products(after.states[1] - before.states[1], change)
+    visible = np.sqrt(squares) > _VISIBLE * size
+    return float(np.max(products[visible] / squares[visible], initial=0.0))
