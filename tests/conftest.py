@@ -11,8 +11,6 @@ pytest_plugins = ["stored_runs"]
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 quicken_start()
 
-_FIGURES = []
-
 
 def pytest_addoption(parser):
     parser.addoption("--figures", action="store_true", help="print what the accuracy tests measure")
@@ -21,13 +19,23 @@ def pytest_addoption(parser):
 @pytest.fixture
 def figures(request):
     """Call it with named numbers to have them printed under --figures."""
-    return lambda **named: _FIGURES.append((request.node.name, named))
+
+    def note(**named):
+        shown = (f"{name} = {' '.join(f'{x:.5g}' for x in _numbers(value))}" for name, value in named.items())
+        request.node.user_properties.append(("figures", "; ".join(shown)))
+
+    return note
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    for test, named in _FIGURES if config.getoption("figures") else ():
-        shown = (f"{name} = {' '.join(f'{x:.5g}' for x in _numbers(value))}" for name, value in named.items())
-        terminalreporter.write_line(f"{test}: {'; '.join(shown)}")
+    reports = [
+        report
+        for outcome in ("passed", "failed", "xfailed")
+        for report in terminalreporter.stats.get(outcome, ())
+    ]
+    for report in sorted(reports, key=lambda report: report.nodeid) if config.getoption("figures") else ():
+        for _, text in report.user_properties:
+            terminalreporter.write_line(f"{report.nodeid.partition('::')[2]}: {text}")
 
 
 def _numbers(value):

@@ -1,6 +1,7 @@
 """What can be known in advance of how a function depends on t."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,8 +9,14 @@ from parc1vem.arrays import Array
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.function import Function
 
+Switch = Callable[[Array], Array]
+
 _TIME = frozenset("t")
-_STAIRS = ("floor", "ceil", "round")
+_PIECEWISE_CONSTANT = {"floor", "ceil", "round", "less", "less_equal", "greater", "greater_equal"}
+# For each of these operations, a function of its arguments that changes where it switches.
+_SWITCHES: dict[str, Callable[..., Array]] = {"mod": np.floor_divide, "min": np.less, "max": np.less}
+# These make nothing special of an argument that passes through zero.
+_PLAIN = {"add", "subtract", "multiply", "negative", "where", "sin", "cos"}
 
 
 def timed_functions(function: Function) -> Iterator[Function]:
@@ -38,35 +45,47 @@ def factors_in_time(expression: Expression) -> list[Expression]:
     return [Expression(expression.key, graph, i) for i in sorted(found)]
 
 
-def switches(expression: Expression) -> list[Expression]:
+def switches(expression: Expression) -> list[Switch]:
     """Functions of t alone that are piecewise constant, and change where the expression may do anything.
 
-    That is where a condition switches or a staircase steps, and where any part changes its sign, as t − t₀
-    does in the middle of a narrow pulse exp(−(t − t₀)²/w²).
+    That is where a condition switches or a staircase steps, and where the argument of a nonlinear function
+    changes its sign, as t − t₀ does in the middle of a narrow pulse exp(−(t − t₀)²/w²).
     """
-    graph, found = expression.graph, set()
+    graph = expression.graph
+    found: dict[tuple[Callable[..., Array], tuple[int, ...]], None] = {}
     for i in graph.needed_by(expression.root):
         operation, arguments, _ = graph.nodes[i]
-        if graph.variables[i] != _TIME or not arguments:
-            continue
-        found.add(i if operation in _STAIRS else graph.apply("sign", i))
-        if operation == "mod":
-            found.add(graph.apply("floor", graph.apply("divide", *arguments)))
-        elif operation in ("min", "max"):
-            found.add(graph.apply("less", *arguments))
-    return [Expression(expression.key, graph, i) for i in sorted(found)]
+        timed = [a for a in arguments if graph.variables[a] == _TIME]
+        alone = graph.variables[i] == _TIME
+        if alone and operation in _PIECEWISE_CONSTANT:
+            found[np.positive, (i,)] = None
+        elif alone and operation in _SWITCHES:
+            found[_SWITCHES[operation], arguments] = None
+        elif not alone or operation not in _PLAIN or (operation == "multiply" and len(timed) > 1):
+            found |= dict.fromkeys((np.sign, (a,)) for a in timed if graph.nodes[a].arguments)
+    return [
+        partial(_combined, combine, [Expression(expression.key, graph, i) for i in nodes])
+        for combine, nodes in found
+    ]
 
 
-def around_switches(switch: Expression, times: Array, resolution: float) -> Array:
+def around_switches(switch: Switch, times: Array, resolution: float) -> Array:
     """Times that close in, by bisection, on one change of a switch between any two of the sorted `times`.
 
     The last ones lie on either side of it, within the relative `resolution`.
     """
-    values = np.nan_to_num(switch(t=times))
+    values = switch(times)
     changes = np.flatnonzero(values[1:] != values[:-1])
     low, high, before, found = times[changes], times[changes + 1], values[changes], [np.zeros(0)]
-    while (high - low > resolution * times[changes + 1]).any():
+    close = resolution * high
+    while (high - low > close).any():
         found.append(middle := (low + high) / 2)
-        unchanged = np.nan_to_num(switch(t=middle)) == before
+        unchanged = switch(middle) == before
         low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
     return np.concatenate(found)
+
+
+def _combined(combine: Callable[..., Array], parts: list[Expression], times: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values = combine(*(part(t=times) for part in parts))
+    return np.where(np.isnan(values), 0.0, values)

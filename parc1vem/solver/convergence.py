@@ -12,8 +12,8 @@ import numpy as np
 
 from parc1vem.arrays import Array
 
-USUAL_SHARE = 1e-3
-"""The share at the default `time.tolerance` or a looser one. With 10⁻², a driven front is 1% too slow."""
+USUAL_TOLERANCE = 1e-3
+"""The default `time.tolerance`, and the largest share. With 10⁻², a driven front is 1% too slow."""
 NEGLIGIBLE = 1e-4
 """No field counts as smaller than this share of the largest, so that a vanished phase costs nothing."""
 LEAST_SIZE = 1e-100
@@ -86,10 +86,10 @@ class ConvergenceTest:
         self.at_round_off = bool(failing.any())
         if earlier:
             # Round-off can hide an error that matters. It does not if it is small, or if it has stalled.
-            harmless = (residual <= USUAL_SHARE * motion) | (residual > _PROGRESS * earlier[-1])
+            harmless = (residual <= USUAL_TOLERANCE * motion) | (residual > _PROGRESS * earlier[-1])
             failing &= ~(harmless & (residual <= norms.round_off))
         self.met = not failing.any()
-        usual = max(goal.share, USUAL_SHARE) * (motion + norms.drift)
+        usual = max(goal.share, USUAL_TOLERANCE) * (motion + norms.drift)
         if (residual > np.maximum(usual, norms.round_off)).any():
             self.effort = len(earlier) + 1
         earlier.append(residual)

@@ -18,6 +18,8 @@ from parc1vem.solver.reuse import Reuse
 
 MOST_ITERATIONS = 100
 """GMRES restarts after so many iterations. A solve has then failed, if a better preconditioner can be had."""
+# It may take so many where none can.
+_LAST_RESORT = 1000
 # A preconditioner is judged by so many solves. One solve may take the iterations allowed for them all.
 _JUDGED_SOLVES = 4
 # Go back to a cheaper preconditioner once steps are this many times shorter than where it fell behind.
@@ -50,7 +52,6 @@ class LinearSolver:
         # Without a Krylov method, nothing makes up for a stale preconditioner.
         self._lag = PETSc.Options().getInt("snes_lag_preconditioner", 1 if only_once else 0)
         self._own_tolerance, self._own_limit = not user_set("ksp_rtol"), not user_set("ksp_max_it")
-        self._petsc_limit = ksp.getTolerances()[-1]
         self.fallback_shifts = list(fallback_shifts[: len(self._choices) - 1])
         self._reuse, self._recent = Reuse(), deque[int]()
         self._shift, self._configured = 0.0, False
@@ -65,8 +66,6 @@ class LinearSolver:
         """Set the next solve to reduce its residual by a factor, unless the user has said."""
         if self._own_tolerance:
             self._ksp.setTolerances(rtol=reduction)
-        if self._own_limit:
-            self._ksp.setTolerances(max_it=self._most_iterations())
 
     def wants_rebuild(self, shift: float) -> bool:
         """Whether the preconditioner should be rebuilt before the next solve, which has this `shift`."""
@@ -101,6 +100,8 @@ class LinearSolver:
             pc.setUpOnBlocks()
         self._configured = True
         pc.setReusePreconditioner(True)
+        if self._own_limit:
+            ksp.setTolerances(max_it=self._most_iterations())
 
     def observe(self, iterations: int) -> None:
         """Take note of a solve that converged."""
@@ -128,7 +129,7 @@ class LinearSolver:
 
     def _most_iterations(self) -> int:
         if self._is_last and not self._current.exact:
-            return self._petsc_limit
+            return _LAST_RESORT
         return int(min(MOST_ITERATIONS, _JUDGED_SOLVES * self._current.patience))
 
     def _fall_back(self) -> bool:

@@ -92,7 +92,7 @@ class AdaptiveSteps:
 
     def rejected(self, dt: float, error: float, exponent: int) -> None:
         """A step had too large an error."""
-        self.wanted = dt * max(_SAFETY**2 * error ** (-1 / exponent), _DEEPEST_CUT)
+        self.wanted = dt * max(_DEEPEST_CUT, _SAFETY**2 * error ** (-1 / exponent))
         self.ceiling = min(self.ceiling, dt)
 
     def failed(self, dt: float) -> None:

@@ -38,8 +38,8 @@ class ErrorNorm:
     """For the attempts at a step from the state `u`. Each field is judged alone, by the RMS of its error.
 
     A field's scale is its spread, twice its standard deviation, so that a small perturbation is followed as
-    closely as a large one. If at its present pace the field would change by less than that over the run,
-    the scale is that change. The error of its mean may also be a share of the mean's own change.
+    closely as a large one. If at its present pace the field would change by less than that from t = 0 to the
+    next stop, the scale is that change. The error of its mean may also be a share of the mean's own change.
 
     Attributes:
         size: that of the state, or of the start if that was larger.
@@ -57,7 +57,7 @@ class ErrorNorm:
         self.faded = bool(self.uniform.all() and measures.start_spans.any())
 
     def __call__(self, attempt: Attempt, tolerance: float, steps_in_run: float) -> Array:
-        """For each field, the local error over what is allowed. So many such steps would make the run."""
+        """For each field, the local error over what is allowed. So many such steps span that time."""
         u, moments = attempt.history.states[0], self._measures.moments
         (means, deviations), (drifts, changes) = moments(u), moments(u - self._u)
         spreads = 2 * deviations

@@ -11,7 +11,7 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.measures import Measures
 from parc1vem.case import SolverSettings, TimeSettings
-from parc1vem.solver.convergence import USUAL_SHARE, Goal
+from parc1vem.solver.convergence import USUAL_TOLERANCE, Goal
 from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.stepping.controller import AdaptiveSteps, FixedSteps
 from parc1vem.stepping.error_norm import UNDAMPED_ERROR, ErrorNorm, error_weight
@@ -77,10 +77,12 @@ class Stepper:
     ) -> None:
         scheme = system.scheme
         self.system, self.measures, self._settings = system, Measures(system), time
-        self._integrator, self._tolerance = INTEGRATORS[time.integrator](), time.tolerance or USUAL_SHARE
+        self._integrator = INTEGRATORS[time.integrator]()
+        # Fixed steps have no tolerance, but need one to tell a jump in the forcing.
+        self._tolerance = time.tolerance or USUAL_TOLERANCE
         self._newton = Newton(system, solver.linear, timers, saved.fallback_shifts if saved else ())
         self._share = solver.tolerance or (
-            scheme.fixed_step_residual if time.step else min(self._tolerance, USUAL_SHARE)
+            scheme.fixed_step_residual if time.step else min(self._tolerance, USUAL_TOLERANCE)
         )
         self._reach = self._integrator.reach(self._tolerance / UNDAMPED_ERROR)
         self.forcing = Forcing(system, time.end, max(1, self._integrator.order - 1), self._tolerance)

@@ -91,9 +91,9 @@ def test_an_adaptive_run_of_format_3_resumes_unchanged(tmp_path):
         np.testing.assert_allclose(result.field(name, 2), whole.field(name, 2), atol=1e-8)
 
 
-def test_a_run_of_format_4_with_adaptive_steps_resumes_through_a_jump(tmp_path):
+def test_a_run_of_format_4_with_adaptive_steps_resumes_at_a_jump(tmp_path):
     earlier = parc1vem.load(stored(4) / "results")
-    assert earlier.summary["format_version"] == 4 and earlier.history["time"][-1] < 0.06
+    assert earlier.summary["format_version"] == 4 and earlier.history["time"][-1] == pytest.approx(0.06)
     directory = shutil.copytree(stored(4) / "results", tmp_path / "run")
     resume(4, directory)
     result, exact = parc1vem.load(directory), run_whole(4, tmp_path / "whole", time={"tolerance": 1e-6})

@@ -7,7 +7,7 @@ import pytest
 from stepping.kinetics import PROBLEMS
 
 import parc1vem
-from parc1vem.solver.convergence import USUAL_SHARE
+from parc1vem.solver.convergence import USUAL_TOLERANCE
 from parc1vem.solver.newton import Newton
 
 SPINODAL = {"mesh": {"kind": "voronoi", "n": 20}, "model": {"gamma": 0.04}, "initial": {"noise": 0.1}}
@@ -39,7 +39,7 @@ def test_accepted_stages_against_the_same_stages_solved_to_round_off(tables, mon
     with parc1vem.Simulation(**tables) as simulation:
         simulation.run()
     figures(median=np.median(shares), most=max(shares))
-    assert len(shares) > 40 and np.median(shares) < USUAL_SHARE / 3 and max(shares) < 0.01
+    assert len(shares) > 40 and np.median(shares) < USUAL_TOLERANCE / 3 and max(shares) < 0.01
 
 
 @pytest.mark.parametrize("form", ["primal", "mixed"])

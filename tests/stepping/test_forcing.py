@@ -34,6 +34,7 @@ def supplied(source, **time):
         ("where(50 < t < 50.5, 0.2, 0)", 0.1),
         ("where(abs(t - 31.4) < 1e-5, 1, 0)", 2e-5),
         ("1e-3 * exp(-((t - 73) / 1e-3)**2)", 1e-6 * np.pi**0.5),
+        ("1e-3 * exp(-(t - 73) * (t - 73) * 1e6)", 1e-6 * np.pi**0.5),
         ("where(t % 20 < 1e-3, 0.1, 0)", 5e-4),
         ("1e-3 * floor(t / 30)", 0.12),
         ("1e-3 * max(0, 1 - abs(t - 20) / 0.01)", 1e-5),
@@ -55,6 +56,11 @@ def test_seeded_pulses_all_arrive():
         starts, widths = rng.uniform(0, 98, 3), 10 ** rng.uniform(-6, 0, 3)
         pulses = (f"where({a} < t < {a + w}, {1e-3 / w}, 0)" for a, w in zip(starts, widths, strict=True))
         assert supplied(" + ".join(pulses))[0] == pytest.approx(3e-3, rel=1e-3)
+
+
+def test_a_long_fourier_series_is_followed():
+    series = " + ".join(f"{1e-4 / k**2} * sin({k} * pi * t / 100)" for k in range(1, 200, 2))
+    assert supplied(series)[0] == pytest.approx(sum(2e-2 / np.pi / k**3 for k in range(1, 200, 2)), rel=1e-3)
 
 
 def test_callables_are_followed_too():
