@@ -14,7 +14,7 @@ FROM_THE_TOP = {"index.md": "README.md", "contributing.md": "CONTRIBUTING.md"}
 RETURNED = (
     "analysis.interfaces.Interfaces",
     "analysis.spectrum.StructureFactor",
-    "output.analyses.Difference",
+    "analysis.analyses.Difference",
 )
 
 

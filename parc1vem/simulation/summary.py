@@ -3,6 +3,7 @@
 import platform
 import resource
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -57,14 +58,13 @@ def versions() -> dict[str, str]:
 def resources(system: Discretisation, timers: Timers) -> dict[str, Any]:
     """Collective. Each phase has the time of rank 0, so that they add up; waiting for others is included."""
     comm, index_map = system.comm, system.space.index_map
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     neighbours = len(np.unique(np.searchsorted(index_map.ownership, index_map.ghost_nodes, side="right")))
     own = (
         index_map.domain.mesh.n_cells,
         index_map.n_owned,
         len(index_map.ghost_nodes),
         neighbours,
-        peak,
+        _peak(),
         _resident(),
     )
     cells, owned, ghosts, neighbour_counts, peaks, residents = zip(*comm.allgather(own), strict=True)
@@ -83,6 +83,15 @@ def resources(system: Discretisation, timers: Timers) -> dict[str, Any]:
         "peak_memory_bytes": {"largest": max(peaks), "total": sum(peaks), "by_rank": peaks},
         "final_memory_bytes": residents,
     }
+
+
+def _peak() -> int:
+    """On Linux, `getrusage` would also count what the process that started this one had used."""
+    with suppress(OSError), open("/proc/self/status") as status:
+        for line in status:
+            if line.startswith("VmHWM:"):
+                return int(line.split()[1]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def _resident() -> int | None:

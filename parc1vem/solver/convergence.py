@@ -75,7 +75,7 @@ class ConvergenceTest:
         self._goal, self._residuals = goal, list[Array]()
         self.met = self.at_round_off = self.hopeless = False
         self.reduction, self.effort = _TIGHTEST_AT_FIRST, 0
-        self._first_gain: float = last._first_gain if last else 1.0
+        self._first_gain: float = last._first_gain if last else _TIGHTEST / _LOOSEST
 
     def observe(self, norms: Norms) -> None:
         """Judge the next iterate. The first is the guess."""
@@ -109,4 +109,5 @@ class ConvergenceTest:
         if self._goal.share > _TIGHTEST:
             return _TIGHTEST_AT_FIRST
         # The goal is far. If the equation is nearly linear, as the last stage shows, one solve may reach it.
-        return min(max(_LOOSEST * self._first_gain, self._goal.share), _TIGHTEST_AT_FIRST)
+        # None is loose, since on a graded mesh a rough state's residual is all that of the smallest cells.
+        return min(max(_LOOSEST * self._first_gain, self._goal.share), USUAL_TOLERANCE)

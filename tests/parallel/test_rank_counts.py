@@ -12,7 +12,7 @@ from parc1vem.solver.preconditioners import direct_solvers
 
 FIXED = {"end": 0.01, "step": 0.001}
 NOISE = {"u": "0.3 * sin(5 * x + y)", "noise": 0.3, "seed": 7}
-LAST_RUNG = "direct" if direct_solvers() else "schwarz"
+LAST_RESORT = "direct" if direct_solvers() else "schwarz"
 CASES = {
     "paper": {
         "mesh": {"kind": "voronoi", "n": 14},
@@ -46,7 +46,7 @@ CASES = {
         "solver": {"tolerance": 1e-10},
     },
     "empty ranks": {"mesh": {"n": 2}, "model": {"gamma": 0.3}},
-    "direct, with empty ranks": {"mesh": {"n": 2}, "model": {"gamma": 0.3}, "solver": {"linear": LAST_RUNG}},
+    "direct, with empty ranks": {"mesh": {"n": 2}, "model": {"gamma": 0.3}, "solver": {"linear": LAST_RESORT}},
     "one periodic cell": {"mesh": {"n": 1, "periodic": ["x"]}, "model": {"gamma": 0.6}},
 }
 
