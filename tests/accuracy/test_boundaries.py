@@ -48,7 +48,9 @@ def test_curved_walls(kind, shape, n, eigenvalue, figures):
     assert fine < 0.005 and fine < max(coarse / 2, 3e-4), (coarse, fine)
 
 
-@pytest.mark.parametrize("kind", ["quad", "triangle", pytest.param("voronoi", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "kind", ["quad", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("triangle", "voronoi"))]
+)
 def test_l_shape(kind, figures):
     coarse, fine = (
         rate_error(parc1vem.generate_mesh(kind, h=h, outline=L_SHAPE), L_EIGENVALUE, tolerance=1e-4)

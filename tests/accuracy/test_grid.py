@@ -124,7 +124,7 @@ def test_a_smooth_start_follows_the_finite_volume_energies(mixture, kind, tmp_pa
     _, energies = run(mixture, kind, SMOOTH_SIDE, {"u": mixture.smooth_start}, SMOOTH_TIMES, tmp_path)
     errors = energies / reference_energies(mixture) - 1
     figures(errors=errors)
-    assert np.abs(errors).max() < 0.006
+    assert np.abs(errors).max() < 0.0045
 
 
 @every_kind
@@ -142,6 +142,4 @@ def test_noise_separates_and_coarsens(mixture, kind, tmp_path, figures):
     interfaces = coarsened / (mixture.tension * NOISY_SIDE)
     assert coarsened < 0.75 * separated or interfaces == pytest.approx(round(interfaces), rel=0.003)
     assert np.ptp(history["mass"]) < 1e-10 * NOISY_SIDE**2 and overshoot < 1.1
-    if rise >= 1e-3 and (mixture.name, mixture.mobility, kind) == ("chi10", "1", "triangle"):
-        pytest.xfail("a step can raise the energy by 0.14%, on cells that are too coarse for these phases")
     assert rise < 1e-3

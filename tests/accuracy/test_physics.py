@@ -68,11 +68,11 @@ def manufactured_error(kind, n, keys, curvature=None, mobility=None, velocity=No
 
 @pytest.mark.parametrize("kind", ["quad", pytest.param("voronoi", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("term", TERMS)
-def test_manufactured_solutions_converge_at_second_order_or_better(term, kind, figures):
+def test_manufactured_solutions_converge_at_the_order_of_their_form(term, kind, figures):
     keys, by_hand = TERMS[term]
     coarse, fine = (manufactured_error(kind, n, keys, **by_hand) for n in (16, 32))
     figures(error=fine, rate=np.log2(coarse / fine))
-    assert np.log2(coarse / fine) > 2, (coarse, fine)
+    assert np.log2(coarse / fine) > (2.9 if term in ("source in u", "periodic") else 3.8), (coarse, fine)
 
 
 @pytest.mark.parametrize(("kind", "least"), [("quad", 3.8), ("triangle", 2.9), ("voronoi", 3.6)])
@@ -99,10 +99,12 @@ def test_a_small_mode_grows_or_decays_at_the_linear_rate(kind, mean, waves, figu
         simulation.run()
         growth = (simulation.u() - mean) @ before / (before @ before)
         figures(error=np.log(growth) / simulation.time / rate - 1)
-        assert np.log(growth) / simulation.time == pytest.approx(rate, rel=0.01)
+        assert np.log(growth) / simulation.time == pytest.approx(rate, rel=0.0015)
 
 
-@pytest.mark.parametrize(("interaction", "binodal"), [(3, 0.0707), (4, 0.0212)])
+@pytest.mark.parametrize(
+    ("interaction", "binodal"), [(3, 0.0707), pytest.param(4, 0.0212, marks=pytest.mark.slow)]
+)
 def test_a_flory_huggins_quench_coarsens_inside_its_domain(interaction, binodal, figures):
     model = {
         "free_energy": f"u * log(u) + (1 - u) * log(1 - u) + {interaction} * u * (1 - u)",
@@ -135,4 +137,4 @@ def test_a_droplet_carried_across_a_periodic_box_comes_back(kind, figures):
             fields.append(run.u())
     error = np.sqrt(np.mean((fields[0] - fields[1]) ** 2))
     figures(error=error)
-    assert error < 0.01
+    assert error < 1e-3

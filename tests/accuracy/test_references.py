@@ -60,7 +60,7 @@ def test_pfhub_1b(tmp_path, figures):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "n", "allowed"), [("quad", 76, 1e-3), ("quad", 64, 2.9e-3), ("triangle", 64, 1.92e-3)]
+    ("kind", "n", "allowed"), [("quad", 76, 8.5e-4), ("quad", 64, 2.5e-3), ("triangle", 64, 1.75e-3)]
 )
 def test_pfhub_1b_in_the_mixed_form(tmp_path, kind, n, allowed, figures):
     tables = {"mesh": {"kind": kind, "n": n}, "method": {"form": "mixed"}, "time": {"end": 100}}
@@ -79,11 +79,14 @@ def test_pfhub_1a(tmp_path, figures):
 
 
 def test_pfhub_1c(tmp_path, figures):
-    """Against mixed quadratic elements in DOLFINx, with h = 4/3."""
+    """Against mixed quadratic elements in DOLFINx, with h = 4/3.
+
+    Near t = 130 a droplet only just stays on the wall, so the later energies show an error of one sign.
+    """
     result = finished("pfhub-1c", tmp_path, time={"end": 1000})
-    np.testing.assert_allclose(energies(result, [5, 10, 20, 100]), [31.611, 29.28, 21.30, 14.23], rtol=0.003)
+    np.testing.assert_allclose(energies(result, [5, 10, 20, 100]), [31.611, 29.28, 21.30, 14.23], rtol=0.0012)
     figures(energies=energies(result, [5, 10, 20, 100, 500, 1000]))
-    np.testing.assert_allclose(energies(result, [500, 1000]), [9.45, 8.63], rtol=0.01)
+    np.testing.assert_allclose(energies(result, [500, 1000]), [9.45, 8.63], rtol=0.002)
 
 
 @pytest.mark.slow
@@ -95,10 +98,10 @@ def test_pfhub_1b_to_equilibrium(tmp_path, figures):
         rise=np.max(history["energy"] / np.minimum.accumulate(history["energy"]) - 1),
         error=history["energy"][-1] / flat - 1,
     )
-    assert np.ptp(history["mass"]) < 1e-10 * history["mass"][0]
-    assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 2e-4))
+    assert np.ptp(history["mass"]) < 1e-13 * history["mass"][0] and history["mass_correction"].max() < 2e-6
+    assert np.all(history["energy"] < np.minimum.accumulate(history["energy"]) * (1 + 1e-6))
     # One flat interface across the square, with the surface tension √(2κ · 5) · 0.4³ / 6.
-    assert history["energy"][-1] == pytest.approx(flat, rel=0.001)
+    assert history["energy"][-1] == pytest.approx(flat, rel=7e-4)
 
 
 @pytest.mark.slow
@@ -121,8 +124,7 @@ def test_coarsening_from_noise(figures):
         simulation.run()
         error, energy = rms(simulation.u() - reference.at(simulation.points())), simulation.state["energy"]
     figures(error=error, energy=energy, spectral=reference.energy)
-    # An error of 0.03 is an interface that is out of place by about a quarter of a cell.
-    assert error < 0.03 and energy == pytest.approx(reference.energy, rel=0.003)
+    assert error < 3e-3 and energy == pytest.approx(reference.energy, rel=2e-4)
 
 
 def test_the_energy_of_a_flat_interface_is_exact_wherever_it_lies_in_its_cell(figures):

@@ -78,7 +78,9 @@ def test_mpirun_that_is_told_to_end_leaves_a_run_that_resumes(directory, name):
     assert_finishes_right(directory)
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", pytest.param("SIGUSR1", marks=slow)])
+@pytest.mark.parametrize(
+    "name", ["SIGTERM", *(pytest.param(name, marks=slow) for name in ("SIGINT", "SIGUSR1"))]
+)
 def test_a_signal_to_the_run_script(directory, name):
     process = subprocess.Popen(
         [SCRIPT, "-n", "2", *arguments(directory, *ENDLESS)],

@@ -17,7 +17,7 @@ def energies(result, times):
 
 
 def assert_a_gradient_flow(history):
-    assert np.ptp(history["mass_c"]) < 1e-10 * history["mass_c"][0]
+    assert np.ptp(history["mass_c"]) < 1e-12 * history["mass_c"][0]
     assert np.all(np.diff(history["energy"]) < 1e-9 * history["energy"][1:])
 
 
@@ -51,7 +51,7 @@ def test_2b_has_the_spectral_energies(solve, figures):
     result = solve("pfhub-2b", time={"end": 100})
     errors = energies(result, list(SPECTRAL_2B)) / list(SPECTRAL_2B.values()) - 1
     figures(errors=errors, steps=result.summary["steps"])
-    assert np.all(np.abs(errors) < [0.005, 0.005, 0.02])
+    assert np.all(np.abs(errors) < [1.5e-4, 4e-4, 1.2e-3])
     assert_a_gradient_flow(result.history)
     assert not result.summary["warnings"]
 

@@ -46,7 +46,11 @@ CASES = {
         "solver": {"tolerance": 1e-10},
     },
     "empty ranks": {"mesh": {"n": 2}, "model": {"gamma": 0.3}},
-    "direct, with empty ranks": {"mesh": {"n": 2}, "model": {"gamma": 0.3}, "solver": {"linear": LAST_RESORT}},
+    "direct, with empty ranks": {
+        "mesh": {"n": 2},
+        "model": {"gamma": 0.3},
+        "solver": {"linear": LAST_RESORT},
+    },
     "one periodic cell": {"mesh": {"n": 1, "periodic": ["x"]}, "model": {"gamma": 0.6}},
 }
 
@@ -59,8 +63,8 @@ for name, tables in json.loads(sys.argv[1]).items():
 """
 
 
-def results(directory, cases, ranks):
-    launching.python(PROGRAM, json.dumps(cases), ranks=ranks, cwd=directory, timeout=300)
+def results(directory, cases, ranks, timeout=300):
+    launching.python(PROGRAM, json.dumps(cases), ranks=ranks, cwd=directory, timeout=timeout)
     return {name: parc1vem.load(directory / name) for name in cases}
 
 
@@ -82,7 +86,7 @@ def serial(tmp_path_factory):
     return results(tmp_path_factory.mktemp("serial"), complete(CASES), 1)
 
 
-@pytest.mark.parametrize("ranks", [2, 3, pytest.param(7, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ranks", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 7))])
 def test_same_fields(tmp_path, serial, ranks):
     for name, result in results(tmp_path, complete(CASES), ranks).items():
         assert_same(result, serial[name], name)
@@ -90,6 +94,7 @@ def test_same_fields(tmp_path, serial, ranks):
         assert sum(cells) == result.mesh.n_cells and max(cells) <= 1.05 * result.mesh.n_cells / ranks + 1
 
 
+@pytest.mark.slow
 def test_the_noisy_start_is_identical_and_uniform(tmp_path_factory):
     case = {"mesh": {"kind": "voronoi", "n": 40}, "initial": {"noise": 1.0}, "time": {"end": 1e-9}}
     cases = {"a": case, "b": case | {"initial": {"noise": 1.0, "seed": 1}}}
@@ -123,5 +128,6 @@ def test_ten_steps_on_every_public_mesh(tmp_path_factory):
 
 @pytest.mark.slow
 def test_sixty_four_ranks(tmp_path, serial):
-    for name, result in results(tmp_path, complete(CASES), 64).items():
+    """On two idle cores it takes four minutes, and far longer beside another test."""
+    for name, result in results(tmp_path, complete(CASES), 64, timeout=1200).items():
         assert_same(result, serial[name], name)

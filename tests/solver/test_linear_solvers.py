@@ -46,13 +46,19 @@ def assert_matches(result, reference):
     assert np.ptp(result.history["mass"]) < 1e-13 and len(result.history["time"]) < 60
 
 
-@pytest.mark.parametrize(("ranks", "linear"), [(None, "auto"), (3, "auto"), (4, "schwarz")])
+@pytest.mark.parametrize(
+    ("ranks", "linear"), [(None, "auto"), (3, "auto"), pytest.param(4, "schwarz", marks=pytest.mark.slow)]
+)
 def test_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks, linear):
     run(tmp_path, "--set", f"solver.linear={linear}", ranks=ranks)
     assert_matches(parc1vem.load(tmp_path / "out"), reference)
 
 
-@pytest.mark.parametrize("packages", [True, False], ids=["as built", "no direct solver or partitioner"])
+@pytest.mark.parametrize(
+    "packages",
+    [True, pytest.param(False, marks=pytest.mark.slow)],
+    ids=["as built", "no direct solver or partitioner"],
+)
 def test_falling_back_to_the_last_preconditioner(tmp_path, reference, packages):
     (tmp_path / "case.toml").write_text(STIFF)
     launching.python(
@@ -153,7 +159,9 @@ def test_what_cannot_work_is_one_refusal(tmp_path, options):
     assert stderr.count(options[0]) == 1 and "Traceback" not in stderr
 
 
-@pytest.mark.parametrize("ranks", [None, 3])
+@pytest.mark.parametrize(
+    "ranks", [pytest.param(None, marks=pytest.mark.slow), 2, pytest.param(3, marks=pytest.mark.slow)]
+)
 def test_multigrid_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks):
     run(tmp_path, *launching.settings("method.form=mixed", "solver.linear=multigrid"), ranks=ranks)
     result = parc1vem.load(tmp_path / "out")
@@ -162,6 +170,7 @@ def test_multigrid_from_the_smallest_step_to_the_largest(tmp_path, reference, ra
     assert counts["linear_iterations"] < 30 * counts["newton_iterations"] and "jacobians" not in counts
 
 
+@pytest.mark.slow
 def test_multigrid_iterations_hardly_grow_with_the_number_of_droplets():
     radius = "7.5 + 0.5 * sin(7 * floor(x / 26) + 3 * floor(y / 26))"
 

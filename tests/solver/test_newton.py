@@ -18,8 +18,8 @@ SPINODAL = {"mesh": {"kind": "voronoi", "n": 20}, "model": {"gamma": 0.04}, "ini
     [
         PROBLEMS["weakly driven front"].tables,
         PROBLEMS["ripening"].tables | {"method": {"form": "mixed"}},
-        PROBLEMS["front fed by diffusion"].tables,
-        SPINODAL | {"time": {"end": 0.3}},
+        pytest.param(PROBLEMS["front fed by diffusion"].tables, marks=pytest.mark.slow),
+        pytest.param(SPINODAL | {"time": {"end": 0.3}}, marks=pytest.mark.slow),
     ],
     ids=["driven front", "ripening", "fed front", "spinodal"],
 )

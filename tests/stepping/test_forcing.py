@@ -130,7 +130,7 @@ def test_ranks_without_the_wall_stop_at_its_jumps_too(tmp_path):
     settings += ["walls.left.flux=where(50 < t < 50.5, 0.2, 0)", "time.end=100"]
     (tmp_path / "case.toml").write_text("[output]\npicture = false")
     arguments = "run", "case.toml", "--output", "out", "--verbose", *launching.settings(*settings)
-    said = launching.parc1vem(*arguments, ranks=3, cwd=tmp_path).stdout
+    said = launching.parc1vem(*arguments, ranks=2, cwd=tmp_path).stdout
     assert parc1vem.load(tmp_path / "out").history["inflow"][-1] == pytest.approx(0.0125, rel=1e-8)
     assert said.count("At t = 50, a step of") >= 1 and "shortened by a jump in walls.left.flux" in said
     assert said.count("is shortened by a jump in the forcing at its start") == 2

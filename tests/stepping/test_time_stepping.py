@@ -195,6 +195,7 @@ def test_an_error_estimate_that_is_small_by_chance_is_not_trusted(count):
         assert u - 1e-3 == pytest.approx(width * np.pi**0.5, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_thin_interface_does_not_lag_in_long_steps():
     """It moves by about its own width in each, and is set against a run with well-solved stages."""
     gamma, x = 0.0025, np.linspace(0.15, 0.25, 2001)
