@@ -99,7 +99,7 @@ def test_a_small_mode_grows_or_decays_at_the_linear_rate(kind, mean, waves, figu
         simulation.run()
         growth = (simulation.u() - mean) @ before / (before @ before)
         figures(error=np.log(growth) / simulation.time / rate - 1)
-        assert np.log(growth) / simulation.time == pytest.approx(rate, rel=0.0015)
+        assert np.log(growth) / simulation.time == pytest.approx(rate, rel=4e-4)
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,7 @@ def test_pfhub_1a(tmp_path, figures):
     assert 135.2 < energies(result, [100])[0] < 140.6  # the range of three public uploads to PFHub
 
 
+@pytest.mark.slow
 def test_pfhub_1c(tmp_path, figures):
     """Against mixed quadratic elements in DOLFINx, with h = 4/3.
 

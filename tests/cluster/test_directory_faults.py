@@ -75,7 +75,9 @@ def test_a_read_only_disk(tmp_path):
         run_here(disk)
 
 
-@pytest.mark.parametrize("mesh", [(), ADAPTED], ids=["fixed", "adaptive"])
+@pytest.mark.parametrize(
+    "mesh", [(), pytest.param(ADAPTED, marks=pytest.mark.slow)], ids=["fixed", "adaptive"]
+)
 def test_a_full_disk(tmp_path, mesh):
     settings = f"output.every={2 * STEP}", *mesh
     with small_disk(tmp_path / "disk", "size=512k" if mesh else "size=256k") as disk:

@@ -40,7 +40,7 @@ def test_a_corner_of_2b_follows_the_spectral_solver(solve, tmp_path, figures):
     basis = spectral.Basis((16, 16), 24, periodic=False)
     reference = spectral_ripening.solve(basis, spectral_ripening.initial, [0, 1], 0.025)
     figures(errors=energies(result, [0, 1]) / reference - 1)
-    np.testing.assert_allclose(energies(result, [0, 1]), reference, rtol=0.003)
+    np.testing.assert_allclose(energies(result, [0, 1]), reference, rtol=4e-4)
     assert_a_gradient_flow(result.history)
     submitted = np.genfromtxt(next(tmp_path.glob("*/free_energy_2b.csv")), delimiter=",", names=True)
     np.testing.assert_array_equal(submitted["free_energy"], result.history["energy"])

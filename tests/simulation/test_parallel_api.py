@@ -2,6 +2,7 @@
 
 import textwrap
 
+import pytest
 from launching import python
 
 PRELUDE = """
@@ -93,6 +94,7 @@ def test_a_callable_that_raises_on_one_rank_raises_on_all(tmp_path):
     on_three_ranks(source, tmp_path)
 
 
+@pytest.mark.slow
 def test_starts_do_not_depend_on_the_ranks(tmp_path):
     source = """
         from PIL import Image
