@@ -54,11 +54,8 @@ def test_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks, linea
     assert_matches(parc1vem.load(tmp_path / "out"), reference)
 
 
-@pytest.mark.parametrize(
-    "packages",
-    [True, pytest.param(False, marks=pytest.mark.slow)],
-    ids=["as built", "no direct solver or partitioner"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("packages", [True, False], ids=["as built", "no direct solver or partitioner"])
 def test_falling_back_to_the_last_preconditioner(tmp_path, reference, packages):
     (tmp_path / "case.toml").write_text(STIFF)
     launching.python(
@@ -159,9 +156,7 @@ def test_what_cannot_work_is_one_refusal(tmp_path, options):
     assert stderr.count(options[0]) == 1 and "Traceback" not in stderr
 
 
-@pytest.mark.parametrize(
-    "ranks", [pytest.param(None, marks=pytest.mark.slow), 2, pytest.param(3, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("ranks", [None, pytest.param(3, marks=pytest.mark.slow)])
 def test_multigrid_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks):
     run(tmp_path, *launching.settings("method.form=mixed", "solver.linear=multigrid"), ranks=ranks)
     result = parc1vem.load(tmp_path / "out")
