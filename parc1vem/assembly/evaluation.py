@@ -24,6 +24,14 @@ def local_cubics(space: Space, u: Array) -> Cubics:
     return result
 
 
+def centre_values(space: Space, u: Array) -> Array:
+    """The values of those polynomials at the centroids."""
+    values = np.zeros(space.index_map.domain.mesh.n_cells)
+    for batch, unknowns in space.on_batches(u):
+        values[batch.numbers] = (batch.element.projection @ unknowns)[0]
+    return values
+
+
 def evaluate(space: Space, locator: CellLocator, u: Array, points: Array) -> Array:
     """The value and gradient (m, 3) at `points` (m, 2), which may differ between ranks; NaN outside."""
     comm, cubics = space.comm, local_cubics(space, u)

@@ -20,15 +20,15 @@ class Measures:
     """
 
     def __init__(self, system: Discretisation) -> None:
-        self._system, self._space = system, system.space
+        self.system, self._space = system, system.space
         self.start_spans = system.scheme.scales.spans / system.units[system.differential]
         largest = np.abs(system.scheme.scales.ranges).max(axis=1)
         self.start_size = float(np.max(largest / system.units[system.differential]))
 
     def values(self, state: Array) -> list[Array]:
         """Views of the fields' values at the owned vertices, in the state's units."""
-        unknowns = self._system.unknowns(state)
-        return [unknowns[:, i, 0] for i in self._system.differential]
+        unknowns = self.system.unknowns(state)
+        return [unknowns[:, i, 0] for i in self.system.differential]
 
     def rms(self, state: Array) -> Array:
         """The root mean square of the vertex values."""
@@ -49,12 +49,12 @@ class Measures:
     def sizes(self, state: Array) -> Array:
         """For every function, algebraic ones included, its largest vertex value; at least `start_size`."""
         return self._space.largest(
-            *np.abs(self._system.unknowns(state)[:, :, 0]).max(axis=0, initial=self.start_size)
+            *np.abs(self.system.unknowns(state)[:, :, 0]).max(axis=0, initial=self.start_size)
         )
 
     def block_norms(self, rows: Array) -> Array:
         """For each block, the Euclidean norm of its part of a residual."""
-        blocks, unknowns = self._system.blocks, self._system.unknowns(rows)
+        blocks, unknowns = self.system.blocks, self.system.unknowns(rows)
         if len(blocks) == 1:
             return np.sqrt(self._space.total(rows @ rows))
         squares = np.einsum("nfk,nfk->f", unknowns, unknowns)
@@ -62,8 +62,8 @@ class Measures:
 
     def mass_terms(self, rate: Array, *, lumped: bool) -> tuple[Array, Array]:
         """The Euclidean norms of M (rate − its mean) and of M (its mean), as parts of the residual."""
-        space, unknowns, weights = self._space, self._system.unknowns(rate), self._space.mass_weights
-        fields = [unknowns[:, i].ravel() for i in self._system.differential]
+        space, unknowns, weights = self._space, self.system.unknowns(rate), self._space.mass_weights
+        fields = [unknowns[:, i].ravel() for i in self.system.differential]
         means, squares = space.total(*(weights @ field for field in fields)) / space.area, []
         for field, mean in zip(fields, means, strict=True):
             if lumped:
@@ -84,7 +84,7 @@ class Measures:
         The length is the area over the length of all interfaces, which is ∫|∇u| / (max − min).
         """
         space, found = self._space, []
-        for u in self._system.functions(state)[: self._system.n_fields]:
+        for u in self.system.functions(state)[: self.system.n_fields]:
             local = space.assembler.with_ghosts(u).reshape(-1, VERTEX_UNKNOWNS)
             slopes = np.sqrt(local[:, 1] ** 2 + local[:, 2] ** 2)
             area, weights = self._slope_weights

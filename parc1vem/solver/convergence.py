@@ -26,6 +26,8 @@ _DIVERGED = 100.0
 # The bounds on the reduction that is asked of a linear solve, and the lower one in the first iteration,
 # before anything is known of the nonlinearity.
 _LOOSEST, _TIGHTEST, _TIGHTEST_AT_FIRST = 0.1, 1e-5, 1e-2
+ASSUMED_GAIN = _TIGHTEST / _LOOSEST
+"""The `first_gain` of a run's first stage, which asks for the tightest linear solve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Norms(NamedTuple):
 
 
 class ConvergenceTest:
-    """Follows one run of Newton's method. `last` is the test of the run before.
+    """Follows one run of Newton's method.
 
     Attributes:
         met: whether the last iterate will do.
@@ -69,13 +71,14 @@ class ConvergenceTest:
         hopeless: whether to give up instead.
         reduction: what to ask of the next linear solve, after Eisenstat and Walker.
         effort: the iterations that the usual share took. Any beyond those say nothing of the step's length.
+        first_gain: the factor by which the first iteration cut the residual. Until that is known, it is the
+            one given, which is that of the run before.
     """
 
-    def __init__(self, goal: Goal, last: "ConvergenceTest | None" = None) -> None:
+    def __init__(self, goal: Goal, first_gain: float) -> None:
         self._goal, self._residuals = goal, list[Array]()
         self.met = self.at_round_off = self.hopeless = False
-        self.reduction, self.effort = _TIGHTEST_AT_FIRST, 0
-        self._first_gain: float = last._first_gain if last else _TIGHTEST / _LOOSEST
+        self.reduction, self.effort, self.first_gain = _TIGHTEST_AT_FIRST, 0, first_gain
 
     def observe(self, norms: Norms) -> None:
         """Judge the next iterate. The first is the guess."""
@@ -95,7 +98,7 @@ class ConvergenceTest:
         earlier.append(residual)
         totals = np.linalg.norm(earlier, axis=1)
         if len(totals) == 2:
-            self._first_gain = totals[1] / totals[0]
+            self.first_gain = totals[1] / totals[0]
         if not self.met:
             least = max(totals.min(), np.linalg.norm(norms.round_off))
             self.hopeless = bool(len(totals) > goal.most_iterations or totals[-1] > _DIVERGED * least)
@@ -110,4 +113,4 @@ class ConvergenceTest:
             return _TIGHTEST_AT_FIRST
         # The goal is far. If the equation is nearly linear, as the last stage shows, one solve may reach it.
         # None is loose, since on a graded mesh a rough state's residual is all that of the smallest cells.
-        return min(max(_LOOSEST * self._first_gain, self._goal.share), USUAL_TOLERANCE)
+        return min(max(_LOOSEST * self.first_gain, self._goal.share), USUAL_TOLERANCE)

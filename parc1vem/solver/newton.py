@@ -12,7 +12,7 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.mass_balance import MassBalance
 from parc1vem.assembly.measures import Measures
-from parc1vem.solver.convergence import LEAST_SIZE, ConvergenceTest, Goal, Norms
+from parc1vem.solver.convergence import ASSUMED_GAIN, LEAST_SIZE, ConvergenceTest, Goal, Norms
 from parc1vem.solver.jacobian import Jacobian
 from parc1vem.solver.linear import MOST_ITERATIONS, LinearSolver
 from parc1vem.solver.options import (
@@ -99,7 +99,7 @@ class Newton:
         self._system, self._timers, self._counts = system, timers, system.counts
         self._balance, self._measures = MassBalance(system), Measures(system)
         self._round_off, self._estimated_at = np.zeros(len(system.blocks)), np.zeros(system.n_functions + 1)
-        self._test = ConvergenceTest(Goal(0.0, 0))
+        self._first_gain = ASSUMED_GAIN
         self._u, self._residual = system.assembler.vector(), system.assembler.vector()
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setFunction(self._function, self._residual)
@@ -123,12 +123,12 @@ class Newton:
         self._stage, self._last_finite, self._stopped = stage, fallback, False
         retreats = recoveries = 0
         while True:
-            self._u.array[:], self._test = guess, ConvergenceTest(stage.goal, self._test)
+            self._u.array[:], self._test = guess, ConvergenceTest(stage.goal, self._first_gain)
             with self._timers("linear solve"), reading_options():
                 self._snes.solve(None, self._u)
             self._counts["newton_iterations"] += self._snes.getIterationNumber()
             self._counts["linear_iterations"] += self._snes.getLinearSolveIterations()
-            reason = self._snes.getConvergedReason()
+            reason, self._first_gain = self._snes.getConvergedReason(), self._test.first_gain
             if self._stopped:
                 raise StageInterrupted
             # After a NaN in the line search SNES can claim convergence by itself, so its word is not enough.

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from parc1vem.stepping.forcing import SAME_TIME
+from parc1vem.stepping.integrators import Integrator
+
 # Adaptive steps are powers of this times the first one. Runs on different numbers of ranks, whose error
 # estimates differ slightly, then mostly take the same steps.
 _RUNG = 2 ** (1 / 4)
@@ -66,18 +69,19 @@ class AdaptiveSteps:
 
     def next_time(self, t: float, target: float, longest: float = math.inf) -> float:
         """Where the step from t should end, on the way to `target`. The last two steps share the rest."""
-        rung = math.floor(math.log(min(self.wanted, self.ceiling) / self.unit, _RUNG) + _SNAP)
-        dt, remaining = min(self.unit * _RUNG**rung, longest), target - t
-        if remaining <= min(dt / _SAFETY, longest * (1 + _SNAP)):
+        dt, remaining = min(self.on_rung(min(self.wanted, self.ceiling)), longest), target - t
+        if remaining <= min(dt / _SAFETY, longest * (1 + SAME_TIME)):
             return target
         return t + min(dt, remaining / 2)
 
     def on_rung(self, dt: float) -> float:
         """The longest of the usual steps that is no longer than dt."""
-        return self.unit * _RUNG ** math.floor(math.log(dt / self.unit, _RUNG)) if dt < math.inf else dt
+        if dt == math.inf:
+            return dt
+        return self.unit * _RUNG ** math.floor(math.log(dt / self.unit, _RUNG) + _SNAP)
 
-    def accepted(self, dt: float, error: float, exponent: int, iterations: int, growth: float) -> None:
-        """A step's hardest stage took so many `iterations`. The next step is at most `growth` times it."""
+    def accepted(self, dt: float, error: float, exponent: int, iterations: int, method: Integrator) -> None:
+        """A step's hardest stage took so many `iterations`."""
         factor = _SAFETY * error ** (-1 / exponent) if error else math.inf
         if error and self.last_error > _LEAST_TELLING_ERROR:
             # If the error grew faster than the step explains, expect it to go on.
@@ -86,7 +90,8 @@ class AdaptiveSteps:
         if iterations:
             factor = min(factor, (_AIMED_ITERATIONS / iterations) ** 2)
         # A step that something else cut short says nothing against the length that was wanted.
-        self.wanted = min(dt * factor, max(dt * growth, self.wanted if growth > 2 else 0.0))
+        longest = dt * method.GROWTH if method.multistep else max(dt * method.GROWTH, self.wanted)
+        self.wanted = min(dt * factor, longest)
         self.last_step, self.last_error = dt, error
         self.ceiling *= _RUNG**2
 

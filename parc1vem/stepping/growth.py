@@ -4,13 +4,12 @@ An L-stable method damps a mode that grows too fast for its step, or turns its s
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parc1vem.arrays import Array
-from parc1vem.assembly.discretisation import Discretisation
-from parc1vem.assembly.evaluation import local_cubics
+from parc1vem.assembly.evaluation import centre_values
 from parc1vem.assembly.measures import Measures
 from parc1vem.assembly.unstable_cells import unstable_cells
 from parc1vem.stepping.integrators import StepHistory
@@ -52,27 +51,29 @@ class Growth:
 
 
 def growth_at(
-    system: Discretisation, history: StepHistory, uniform: Array, foldings: float, observed: float
+    measures: Measures, history: StepHistory, uniform: Array, foldings: float, observed: float
 ) -> Growth:
     """Collective. At the present state of the `history`. A field that is `uniform` has no wave to grow."""
-    (t, *_), (u, *rates), space = history.times, history.states, system.space
+    (t, *_), (u, *rates), system = history.times, history.states, measures.system
+    space = system.space
     if uniform.all():
         return Growth(observed=observed)
     active = np.flatnonzero(~uniform).tolist()
     cells = unstable_cells(system, t, u, active)
     local = float(space.largest(cells.rates.max(initial=0.0))[0])
-    if not (local and rates and foldings < _MOST_FOLDINGS):
-        return Growth(local, foldings if local else 0.0, observed)
-    measures, seeds = Measures(system), np.full(len(uniform), np.inf)
+    growth = Growth(local, foldings if local else 0.0, observed)
+    if not (growth.certain and rates):
+        return growth
+    seeds = np.full(len(uniform), np.inf)
     noise, drifts = _EPSILON * local * measures.rms(u).max(), measures.moments(rates[0])[0]
     for i, growing in zip(active, cells.growing.T, strict=True):
         rate = system.unknowns(rates[0])[:, system.differential[i]].ravel()
-        values = local_cubics(space, rate).coefficients[cells.numbers[growing], 0]
+        values = centre_values(space, rate)[cells.numbers[growing]]
         sizes = np.minimum(np.abs(values), np.abs(values - drifts[i])) + noise
         # The geometric mean heeds the tail ahead of a front, which is what will grow.
         count, logarithms = space.total(len(sizes), np.log(sizes).sum())
         seeds[i] = math.exp(logarithms / count) if count else math.inf
-    return Growth(local, foldings, observed, seeds)
+    return replace(growth, seeds=seeds)
 
 
 def observed_rate(measures: Measures, before: StepHistory, after: StepHistory, size: float) -> float:

@@ -48,11 +48,13 @@ class Integrator(ABC):
         order: that of the global error.
         ERROR_CONSTANT: a step multiplies the mode e^(λt) by e^z (1 ± C z^(order + 1)), with z = λ Δt.
         GROWTH: the largest factor from one step to the next.
+        multistep: whether stability needs that bound, so that it holds after a shortened step too.
     """
 
     order: int
     ERROR_CONSTANT: float
     GROWTH: float
+    multistep = False
 
     def reach(self, tolerance: float) -> float:
         """The λ Δt, at most 1, up to which a step follows a growing mode to this relative error."""
@@ -110,6 +112,7 @@ class Bdf2(BackwardDifferences):
     order, ERROR_CONSTANT = 2, 1 / 3
     # The formula is unstable beyond 1 + √2.
     GROWTH = 2.0
+    multistep = True
 
 
 class Esdirk4(Integrator):

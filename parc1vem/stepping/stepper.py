@@ -94,7 +94,9 @@ class Stepper:
             self._restore(saved)
         self.energy, self._norm = system.energy(self.time, self.u), ErrorNorm(self.measures, self.u)
         known = (saved.foldings, saved.observed_growth) if saved else (0.0, 0.0)
-        self.growth = Growth() if time.step else growth_at(system, self.history, self._norm.uniform, *known)
+        self.growth = (
+            Growth() if time.step else growth_at(self.measures, self.history, self._norm.uniform, *known)
+        )
 
     @property
     def time(self) -> float:
@@ -252,13 +254,13 @@ class Stepper:
             forced = system.traits.depends_on_time
             observed = 0.0 if forced else observed_rate(self.measures, self.history, history, norm.size)
             foldings = self.growth.foldings + dt * self.growth.local
-            growth = growth_at(system, history, norm.uniform, foldings, observed)
+            growth = growth_at(self.measures, history, norm.uniform, foldings, observed)
             excess = dt * growth.certain / self._reach
             if excess > _MOST_EXCESS and not after_jump:
                 control.rejected(dt, excess, 1)
                 return f"a mode has begun to grow at the rate {growth.certain:.3g}"
             if not after_jump:
-                control.accepted(dt, error, attempt.exponent, trial.stages.effort, self._integrator.GROWTH)
+                control.accepted(dt, error, attempt.exponent, trial.stages.effort, self._integrator)
                 if control.wanted < dt:
                     cause = (
                         f"its error, {error:.2g} of that allowed, and {trial.stages.effort} Newton iterations"

@@ -62,7 +62,7 @@ def test_the_controller_settles_just_within_the_tolerance():
     for _ in range(30):
         dt = control.next_time(t, math.inf) - t
         errors.append((dt / 0.37) ** 4)
-        control.accepted(dt, errors[-1], 4, 1, growth=6)
+        control.accepted(dt, errors[-1], 4, 1, INTEGRATORS["esdirk4"]())
         t += dt
     assert max(errors) < 1 and min(errors[10:]) > 0.3
 
@@ -75,6 +75,6 @@ def test_the_controller_foresees_an_error_that_keeps_rising():
         while (error := 2.0**step * dt**4) > 1:
             control.rejected(dt, error, 4)
             dt, rejected = control.next_time(t, math.inf) - t, rejected + 1
-        control.accepted(dt, error, 4, 1, growth=6)
+        control.accepted(dt, error, 4, 1, INTEGRATORS["esdirk4"]())
         t += dt
     assert rejected <= 1
