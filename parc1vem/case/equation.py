@@ -72,6 +72,10 @@ def _region(fields: Fields, base: Material, name: str, region: RegionSettings) -
         mobility=_changed("mobility", f"regions.{name}.mobility", base.mobility, region.mobility, fields),
         sources=_nonzero({**base.sources, **_by_position(region.source, fields)}),
     )
+    for i in (i for i in range(len(fields)) if material.lacks_kappa(i) != base.lacks_kappa(i)):
+        raise InputError(
+            f"regions.{name}.kappa: the κ of {fields[i].name} must be 0 in every region, or in none"
+        )
     if (energy := region.free_energy) is None:
         return material
     return replace(material, free_energy=energy, landscape=_landscape(energy, fields))
@@ -93,7 +97,9 @@ def _changed(name: str, key: str, matrix: Matrix, value: PerField | Rows | None,
         entries = {(i, j): value[min(a, b)][max(a, b)] for a, i in over for b, j in over}
     else:
         entries = {(i, i): entry for i, entry in _by_position(value, fields).items()}
-    changed = _nonzero({**matrix, **entries})
+    changed = {(i, j): f for (i, j), f in {**matrix, **entries}.items() if i == j or f.constant != 0}
+    for i in (i for i, j in changed if i != j and changed[i, i].constant == 0):
+        raise InputError(f"{key} is 0 for {fields[i].name}, so it can have no cross term with that field")
     if len(changed) > len(fields):
         varying = {i for place, entry in changed.items() if entry.variables for i in place}
         constant = {place: entry for place, entry in changed.items() if varying.isdisjoint(place)}
@@ -128,6 +134,8 @@ def _wall(fields: Fields, materials: tuple[Material, ...], name: str, settings: 
         raise InputError(
             f"{key}.energy and {key}.value exclude each other: the energy cannot move a field that is held"
         )
+    for i in filter(materials[0].lacks_kappa, range(len(fields))):
+        _check_without_kappa(key, settings, fields[i], i in values, i in fluxes or i in potentials)
     inflow = None
     if settings.inflow is not None and settings.inflow is not False:
         inflow = {} if settings.inflow is True else _by_position(settings.inflow, fields)
@@ -149,6 +157,21 @@ def _wall(fields: Fields, materials: tuple[Material, ...], name: str, settings: 
     if len(wetting) > 1:
         wetting = {number: wetting.get(number, wetting[0]) for number in range(len(materials))}
     return replace(wall, energy=energies[0], wetting=wetting)
+
+
+def _check_without_kappa(key: str, wall: WallSettings, field: Field, is_held: bool, is_fed: bool) -> None:
+    """Without κ, a conserved field has one condition on a wall, and any other field has none."""
+    since = f"since the kappa of {field.name} is 0"
+    if wall.energy and field.name in wall.energy.variables:
+        raise InputError(f"{key}.energy cannot depend on {field.name}, {since}")
+    if wall.contact_angle is not None:
+        raise InputError(f"{key}.contact_angle has no meaning, {since}")
+    if is_held and not field.conserved:
+        raise InputError(f"{key}.value has no meaning, {since} and that field is not conserved")
+    if is_held and is_fed:
+        raise InputError(
+            f"{key}.value excludes a flux and a potential, {since}: what enters follows from holding it"
+        )
 
 
 def _wetting(angle: Function, fields: Fields, material: Material) -> Function | str:

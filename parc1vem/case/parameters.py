@@ -8,7 +8,7 @@ from typing import Any
 
 from parc1vem.case.checks import boolean
 from parc1vem.errors import InputError
-from parc1vem.expressions.conversion import as_number, as_positive
+from parc1vem.expressions.conversion import as_non_negative, as_number, as_positive
 from parc1vem.expressions.parser import RESERVED
 from parc1vem.expressions.scope import PLAIN_FIELDS, SPACE_AND_TIME, Field, Scope
 from parc1vem.model.equation import DEFAULT_GAMMA
@@ -67,6 +67,6 @@ def _interface(tables: Mapping[str, Any], scope: Scope) -> dict[str, float]:
             kappa = own[0]
     with scope.entered(), suppress(InputError):  # a faulty value is reported where the model is made
         if kappa is not None:
-            return {"gamma": math.sqrt(kappa := as_positive("", kappa)), "kappa": kappa}
+            return {"gamma": math.sqrt(kappa := as_non_negative("", kappa)), "kappa": kappa}
         return {"gamma": (gamma := as_positive("", gamma)), "kappa": gamma * gamma}
     return {}

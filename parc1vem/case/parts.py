@@ -129,7 +129,7 @@ class FieldSettings:
     """One `[fields.NAME]` table. `Case.starts` has its `initial` and `noise` in their checked form."""
 
     conserved: bool = key(True, boolean, "Cahn-Hilliard if true, Allen-Cahn if false.")
-    kappa: Function | None = key(None, _single(as_kappa), "Its κ, in place of the model's.")
+    kappa: Function | None = key(None, _single(as_kappa), "Its κ, in place of the model's. It may be 0.")
     mobility: Function | None = key(None, _single(as_mobility), "Its M, in place of the model's.")
     source: Function | None = key(None, _source, "Its s, in x, y, t and the fields.")
     initial: Any = key(None, checks.as_given, "Its start, in x and y, or a table of `[initial]`'s keys.")

@@ -143,6 +143,7 @@ def _check_paper(case: Case) -> None:
             f"a {s.key} that depends on {name}": s.variables.difference(SPACE_AND_TIME)
             for s in material.sources.values()
         },
+        "kappa = 0": material.lacks_kappa(0),
         "a model.velocity": physics.velocity,
         **dict.fromkeys([*conditions, *(f"regions.{region}" for region in case.regions)], True),
         "mesh.axisymmetric": physics.axisymmetric,

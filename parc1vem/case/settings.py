@@ -184,7 +184,9 @@ def _model_key(name: str, help: str, check: checks.Check = checks.as_given) -> K
 
 _MODEL_KEYS = {
     "gamma": Key(DEFAULT_GAMMA, as_number, "The interface parameter γ."),
-    "kappa": Key(None, checks.rows, "κ = γ², in place of `gamma`; in x and y.", excludes=("gamma",)),
+    "kappa": Key(
+        None, checks.rows, "κ = γ², in place of `gamma`; in x and y. It may be 0.", excludes=("gamma",)
+    ),
     "free_energy": _model_key("free_energy", "f, in u, x, y and t."),
     "mobility": _model_key("mobility", "M, in u, x, y and t.", checks.rows),
     "source": _model_key("source", "s, in x, y, t and u."),

@@ -1,6 +1,8 @@
 """The element of the mixed form, in which the fitted cubic p(u) stands for u."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,21 +18,6 @@ from parc1vem.element.quadrature import gauss_rule, polygon_rule, positive_rule
 # The weights of ρ₃(v)·ρ₃(z) in m, over the area, and in k.
 MASS_WEIGHT = 0.05
 STIFFNESS_WEIGHT = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Pointwise:
-    """What terms with a varying coefficient need.
-
-    Attributes:
-        gradient: the two components of Gv at the quadrature points.
-        remainder: the form ρ₃(v)·ρ₃(z), with the weight of integrals at the centroid.
-        identity: a function's unknowns themselves.
-    """
-
-    gradient: tuple[Scaled, ...]
-    remainder: Scaled
-    identity: Scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +40,14 @@ class MixedElement(Element):
 
     Attributes:
         stiffness: the form k with a coefficient of one.
+        identity: a function's unknowns themselves.
+        gradient: the two components of Gv at the quadrature points, for coefficients that vary `pointwise`.
     """
 
     def __init__(
         self, group: Group, *, axisymmetric: bool = False, pointwise: bool = False, transport: bool = False
     ) -> None:
-        fit = Fit(group.vertices)
-        seen = None if group.free is None else with_free_ends(group.vertices, group.free)
-
-        def on_unknowns(operator: np.ndarray) -> np.ndarray:
-            return in_frames(operator if seen is None else operator @ seen, group.frames)
-
+        fit, on_unknowns = Fit(group.vertices), _on_unknowns(group)
         placing = Placing.of(group, fit.centroids, fit.maps, axisymmetric=axisymmetric)
         offsets, weights = polygon_rule(placing.corners, 4)
         basis = placing.monomials(offsets, 3)
@@ -73,22 +57,29 @@ class MixedElement(Element):
         cubic, rest = on_unknowns(fit.cubic), on_unknowns(fit.remainder)
         gradient = [on_unknowns(component) for component in fit.gradient(gram)]
         area = gram[:, :1, :1]
-        remainder = transposed(rest) @ rest * (weighted[:, :1, :1] / area)
+        self._group, self._density = group, weighted[:, :1, :1] / area
+        remainder = transposed(rest) @ rest * self._density
         mass = quadratic_form(cubic, weighted) + MASS_WEIGHT * area * remainder
         stiffness = sum(quadratic_form(component, weighted[:, :6, :6]) for component in gradient)
         super().__init__(placing, cubic, positive_rule(placing.corners), mass)
         self.stiffness = self.scaled(stiffness + STIFFNESS_WEIGHT * remainder, 0)
+        self.identity = Scaled(CellMatrices(np.eye(rest.shape[1])[None]))
 
-        self.pointwise = self.transport = None
+        self.gradient = self.transport = None
         if pointwise or transport:
             quadratics = CellMatrices.from_entries(self.basis.entries[:, :6])
-            self.pointwise = Pointwise(
-                tuple(Scaled(chained(quadratics, CellMatrices(part)), 1 / group.sizes) for part in gradient),
-                self.scaled(remainder, 0),
-                Scaled(CellMatrices(np.eye(rest.shape[1])[None])),
+            self.gradient = tuple(
+                Scaled(chained(quadratics, CellMatrices(part)), 1 / group.sizes) for part in gradient
             )
+            self.remainder = self.scaled(remainder, 0)
         if transport:
             self.transport = self._transport(fit, on_unknowns(fit.traces))
+
+    @cached_property
+    def remainder(self) -> Scaled:
+        """The form ρ₃(v)·ρ₃(z), with the weight of integrals at the centroid. Most runs never need it."""
+        rest = _on_unknowns(self._group)(Fit(self._group.vertices).remainder)
+        return self.scaled(transposed(rest) @ rest * self._density, 0)
 
     def _transport(self, fit: Fit, traces: np.ndarray) -> Transport:
         placing, mean, nodes = self.placing, self.centre.values.stack, gauss_rule(EDGE_POINTS)[0]
@@ -101,3 +92,9 @@ class MixedElement(Element):
         edges = Points(CellMatrices(traces - mean), np.ones((1, 1)), lambda: placing.positions(offsets))
         normals = (fit.edge_normals * placing.density(offsets)[..., None]).T * placing.sizes
         return Transport(chained(self.basis, CellMatrices(deviation)), edges, tuple(normals))
+
+
+def _on_unknowns(group: Group) -> Callable[[np.ndarray], np.ndarray]:
+    """Turns an operator on the values and gradients that a cell sees into one on its unknowns."""
+    seen = None if group.free is None else with_free_ends(group.vertices, group.free)
+    return lambda operator: in_frames(operator if seen is None else operator @ seen, group.frames)

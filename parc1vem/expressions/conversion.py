@@ -52,6 +52,14 @@ def as_positive(key: str, value: Any) -> float:
     return number
 
 
+def as_non_negative(key: str, value: Any) -> float:
+    """Like `as_positive`, but zero will do."""
+    number = as_number(key, value)
+    if number < 0:
+        raise InputError(f"{key} must be positive or zero, not {number:g}")
+    return abs(number)
+
+
 def as_function(
     key: str, value: FunctionLike, variables: tuple[str, ...], unnamed: tuple[str, ...] | None = None
 ) -> Function:

@@ -1,13 +1,13 @@
 """κ and the mobility, each of which is one function or a symmetric matrix of them over the fields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
-from parc1vem.expressions.conversion import as_function, as_positive, shown
+from parc1vem.expressions.conversion import as_function, as_non_negative, as_positive, shown
 from parc1vem.expressions.function import Function
 from parc1vem.expressions.scope import SPACE, SPACE_AND_TIME, current_scope
 
@@ -18,23 +18,30 @@ _ROUND_OFF = 1e-10
 
 
 def as_kappa(key: str, value: Any) -> Function | Rows:
-    """A positive function of x and y, or a matrix over the fields."""
-    return _as_coefficient(key, value, SPACE, SPACE, current_scope().names, "fields")
+    """Zero, a positive function of x and y, or a matrix over the fields."""
+    return _as_coefficient(key, value, SPACE, SPACE, current_scope().names, "fields", as_non_negative)
 
 
 def as_mobility(key: str, value: Any) -> Function | Rows:
     """A function of the fields, x, y and t, or a matrix over the conserved fields."""
     names, conserved = current_scope().names, current_scope().conserved
-    return _as_coefficient(key, value, (*names, *SPACE_AND_TIME), names, conserved, "conserved fields")
+    variables = (*names, *SPACE_AND_TIME)
+    return _as_coefficient(key, value, variables, names, conserved, "conserved fields", as_positive)
 
 
 def _as_coefficient(
-    key: str, value: Any, variables: tuple[str, ...], unnamed: tuple[str, ...], over: Sequence[str], kind: str
+    key: str,
+    value: Any,
+    variables: tuple[str, ...],
+    unnamed: tuple[str, ...],
+    over: Sequence[str],
+    kind: str,
+    check_diagonal: Callable[[str, float], float],
 ) -> Function | Rows:
     def entry(given: Any, is_diagonal: bool) -> Function:
         function = as_function(key, given, variables, unnamed)
         if is_diagonal and not function.variables:
-            as_positive(key, function().item())
+            check_diagonal(key, function().item())
         return function
 
     rows = value.tolist() if isinstance(value, np.ndarray) else value
@@ -69,13 +76,14 @@ def _differ(a: Function, b: Function) -> bool:
 def indefinite(matrix: Matrix, given: Mapping[str, Array], *, strictly: bool) -> str | None:
     """Says where the matrix is not positive, if it is not for some of the `given` values of its variables.
 
-    A mobility need not be so `strictly`: that of fields with a fixed sum is singular.
+    A mobility need not be so `strictly`: that of fields with a fixed sum is singular. A field whose
+    diagonal entry is the constant zero is left out.
     """
     entries = {place: function(**given) for place, function in matrix.items()}
     shape, size = entries[0, 0].shape, 1 + max(i for i, _ in matrix)
     values = np.zeros((*shape, size, size))
     for (i, j), entry in entries.items():
-        values[..., i, j] = np.nan_to_num(entry)
+        values[..., i, j] = 1.0 if i == j and matrix[i, j].constant == 0 else np.nan_to_num(entry)
     # With a diagonal of ones, the fields' units cancel.
     diagonal = np.diagonal(values, axis1=-2, axis2=-1)
     scales = np.sqrt(np.where(diagonal != 0, np.abs(diagonal), 1))

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from parc1vem.errors import InputError
-from parc1vem.expressions.conversion import FunctionLike, as_function, as_positive, shown
+from parc1vem.expressions.conversion import FunctionLike, as_function, as_non_negative, as_positive, shown
 from parc1vem.expressions.function import Function
 from parc1vem.expressions.scope import NO_SCOPE, SPACE_AND_TIME, Scope, current_scope
 from parc1vem.model.coefficients import as_kappa, as_mobility
@@ -31,7 +31,7 @@ class Model:
 
     Args:
         gamma: The interface parameter γ; 0.01 unless `kappa` is given.
-        kappa: The gradient energy coefficient κ(x, y) = γ², in place of `gamma`.
+        kappa: The gradient energy coefficient κ(x, y) = γ², in place of `gamma`. It may be 0.
         free_energy: f(u, x, y, t). A callable is traced for its exact derivatives. If it does more than
             arithmetic, NumPy's elementwise functions and `np.where`, give a tuple (f, df, d2f).
         mobility: M(u, x, y, t).
@@ -132,7 +132,7 @@ def _gamma_and_kappa(gamma: Any, kappa: Any) -> tuple[float | None, Any]:
     if gamma is not None:
         raise InputError("model.gamma and model.kappa exclude each other: kappa is gamma squared")
     if isinstance(kappa, numbers.Real):
-        return None, as_positive("model.kappa", kappa)
+        return None, as_non_negative("model.kappa", kappa)
     kappa = as_kappa("model.kappa", kappa)
     return None, kappa.constant if isinstance(kappa, Function) and kappa.constant is not None else kappa
 

@@ -1,6 +1,7 @@
 """The whole equation as the discretisation sees it: its fields, and their coefficients on regions and walls.
 
-Fields are referred to by their position in `Physics.fields`. A coefficient that is zero is left out.
+Fields are referred to by their position in `Physics.fields`. A coefficient that is zero is left out, but
+for the diagonal of κ.
 """
 
 from collections.abc import Iterator, Mapping
@@ -45,6 +46,10 @@ class Material:
     def phases(self) -> Interval | None:
         """For one field, the two values at which f has a common tangent, if they are the same everywhere."""
         return self.landscape.phases if self.landscape else None
+
+    def lacks_kappa(self, i: int) -> bool:
+        """Whether the energy has no gradient of field i."""
+        return self.kappa[i, i].constant == 0
 
     def continued(self, ranges: Mapping[str, Interval]) -> "Material":
         """See `Physics.continued`."""

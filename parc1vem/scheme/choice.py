@@ -62,6 +62,7 @@ def beyond_primal(physics: Physics) -> str | None:
         "there is a velocity": physics.velocity is not None,
         "the mobility is not constant": any(entry.variables for entry in material.mobility.values()),
         "kappa is not constant": any(entry.variables for entry in material.kappa.values()),
+        "kappa is zero": material.lacks_kappa(0),
         "the free energy depends on x, y or t": bool(material.free_energy.variables & {"x", "y", "t"}),
     }
     return next((reason for reason, holds in found.items() if holds), None)

@@ -11,6 +11,7 @@ from parc1vem.element.mixed import MASS_WEIGHT, STIFFNESS_WEIGHT, MixedElement
 from parc1vem.expressions import Function
 from parc1vem.expressions.formula import Formula
 from parc1vem.scheme.sample import Sample, Sums
+from parc1vem.scheme.scales import RESTRAINT_MARGIN, Curvature
 from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
 
 
@@ -18,14 +19,13 @@ def stiffness(
     element: MixedElement, c: Function, row: int, column: int, role: Role, factor: float = 1.0
 ) -> list[Part]:
     """k_c(u, v) = ∫ c Gu·Gv + weight · c ρ₃(u)·ρ₃(v)."""
+    if c.constant == 0:
+        return []
     if not c.variables:
         return [Bilinear.of(row, column, element.stiffness, factor * float(c()), role)]
-    assert element.pointwise is not None
+    assert element.gradient is not None
     return [
-        *(
-            Term(element.inside, c, of(row, G), of(column, G), factor, role)
-            for G in element.pointwise.gradient
-        ),
+        *(Term(element.inside, c, of(row, G), of(column, G), factor, role) for G in element.gradient),
         _stabilisation(element, c, row, column, factor * STIFFNESS_WEIGHT, role),
     ]
 
@@ -41,17 +41,36 @@ def weighted_mass(element: MixedElement, c: Function, row: int, column: int, rol
     ]
 
 
+def restraint(
+    element: MixedElement, kappa: Function, curvature: Curvature, row: int, column: int, factor: float = 1.0
+) -> list[Part]:
+    """(0.05 |E| f″ − 3κ)₊ ρ₃(u)·ρ₃(v), which acts only on cells that are large for κ.
+
+    Without it the energy would not see ρ₃(u) there, and a flux that depends on u's trace would blow up.
+    """
+    weight, own = MASS_WEIGHT * element.areas, RESTRAINT_MARGIN * STIFFNESS_WEIGHT
+    kappas = kappa(**element.centre.places)[0] if kappa.variables else float(kappa())
+    excess = weight * curvature.typical - own * kappas
+    if (excess < 0).all():
+        return []
+    if curvature.varying is None:
+        return [Bilinear.of(row, column, element.remainder, factor * np.maximum(excess, 0.0), Role.ENERGY)]
+    parts = {"weight": weight * (excess >= 0), "own": own * kappas}
+    c = Formula(curvature.varying.key, "max(weight * d2f - own, 0)", d2f=curvature.varying, **parts)
+    return [_stabilisation(element, c, row, column, factor, Role.ENERGY)]
+
+
 def advection(element: MixedElement, velocity: Sequence[Function], u: int, crossed: Array) -> list[Part]:
     """−∫ (p(u) − ū) w·Gz − ū ∮ (z − z̄) w·n + |w| √|E| ρ₃(u)·ρ₃(z), with the cell means ū and z̄.
 
     The first two make −∫ u w·∇z, in a way that leaves a uniform state alone. The last damps the modes that
     they would let grow. `crossed` (c, k) marks the edges that the flow may cross.
     """
-    pointwise, transport = element.pointwise, element.transport
-    assert pointwise is not None and transport is not None
+    transport = element.transport
+    assert element.gradient is not None and transport is not None
     mask = 1.0 if crossed.all() else np.repeat(crossed, EDGE_POINTS, axis=1).T
     terms, role = list[Part](), Role.TRANSPORT
-    for w, gradient, normal in zip(velocity, pointwise.gradient, transport.normals, strict=True):
+    for w, gradient, normal in zip(velocity, element.gradient, transport.normals, strict=True):
         if w.constant != 0:
             edges, mean = transport.edges, element.centre.values
             terms.append(Term(element.inside, w, of(u, gradient), of(u, transport.deviation), -1.0, role))
@@ -83,6 +102,4 @@ def _stabilisation(
     element: MixedElement, c: Function, row: int, column: int, weight: Array | float, role: Role
 ) -> Term:
     """weight · c ρ₃(u)·ρ₃(v), where c is taken at the centroid and at the fields' means."""
-    pointwise = element.pointwise
-    assert pointwise is not None
-    return Term(element.centre, c, of(row, pointwise.identity), of(column, pointwise.remainder), weight, role)
+    return Term(element.centre, c, of(row, element.identity), of(column, element.remainder), weight, role)

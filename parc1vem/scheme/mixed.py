@@ -16,7 +16,7 @@ from parc1vem.expressions.formula import Formula
 from parc1vem.model.physics import Material, Wall
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.couplings import Multiple
-from parc1vem.scheme.integrals import IntegralEnergy, advection, stiffness, weighted_mass
+from parc1vem.scheme.integrals import IntegralEnergy, advection, restraint, stiffness, weighted_mass
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.state import Kind, StateFunction
 from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
@@ -44,7 +44,7 @@ class MixedScheme(Scheme):
         assert isinstance(element, MixedElement)
         material, p = self.physics.materials[region], element.inside
         fields = range(len(self.fields))
-        terms = [*self._potentials_on(element, material), *self._fluxes_on(element, material)]
+        terms = [*self._potentials_on(element, region), *self._fluxes_on(element, material)]
         terms += [Term(p, source, of(i, p.values), factor=-1.0) for i, source in material.sources.items()]
         if velocity := self.physics.velocity:
             is_open = np.array([wall.inflow is not None for wall in self.physics.walls] + [True, False])
@@ -55,15 +55,17 @@ class MixedScheme(Scheme):
             for (i, j), kappa in material.kappa.items()
             for part in stiffness(element, kappa, i, j, Role.ENERGY)
         ]
+        for i, curvature in enumerate(self.scales.curvatures[region]):
+            gradient_energy += restraint(element, material.kappa[i, i], curvature, i, i)
         return Equation(
             mass=[Multiple.of(i, i, element.mass) for i in fields],
             terms=terms,
             energy=IntegralEnergy(Term(p, material.free_energy), gradient_energy),
         )
 
-    def _potentials_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
+    def _potentials_on(self, element: MixedElement, region: int) -> Iterator[Part]:
         """m(μ, v) − dE[v]."""
-        p = element.inside
+        material, p = self.physics.materials[region], element.inside
         for mu in self.potentials.values():
             yield Bilinear.of(mu, mu, element.mass, role=Role.ENERGY)
         for name, (row, factor) in zip(self.fields, self._variations, strict=True):
@@ -72,6 +74,8 @@ class MixedScheme(Scheme):
         for (i, j), kappa in material.kappa.items():
             row, factor = self._variations[i]
             yield from stiffness(element, kappa, row, j, Role.ENERGY, factor)
+            if i == j:
+                yield from restraint(element, kappa, self.scales.curvatures[region][i], row, i, factor)
 
     def _fluxes_on(self, element: MixedElement, material: Material) -> Iterator[Part]:
         """k_M(μ, z), or m_M(μ, z)."""
@@ -90,8 +94,11 @@ class MixedScheme(Scheme):
                 terms.append(Term(along, slope, of(row, along.values), factor=factor, role=Role.ENERGY))
             if i in wall.values:
                 miss = Formula(f"{key}.value", "u - given", u=name, given=wall.values[i])
-                penalty = _PENALTY * scales.kappa[i] / element.lengths
-                terms.append(Term(anchors, miss, of(row, anchors.values), factor=factor * penalty))
+                held, weight = row, factor * scales.kappa[i]
+                if self.physics.materials[0].lacks_kappa(i):  # then a flux holds it
+                    held, weight = i, scales.mobility[i] * scales.stiffness[i]
+                penalty = _PENALTY * weight / element.lengths
+                terms.append(Term(anchors, miss, of(held, anchors.values), factor=penalty))
             if i in wall.fluxes:
                 terms.append(Term(along, wall.fluxes[i], of(i, along.values), factor=-1.0))
             if i in wall.potentials:

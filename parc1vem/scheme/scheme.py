@@ -106,4 +106,4 @@ class Scheme(ABC):
     def first_step(self) -> float:
         """A hundredth of the time in which detail of the size of a cell decays."""
         scales, powers = self.scales, np.array([2 + 2 * field.conserved for field in self.physics.fields])
-        return 0.01 * float(np.min(scales.cell_size**powers / (scales.kappa * scales.mobility)))
+        return 0.01 * float(np.min(scales.cell_size**powers / (scales.effective_kappa * scales.mobility)))

@@ -112,7 +112,7 @@ class Split:
             least, greatest = system.space.extremes(np.concatenate([np.zeros(0), *found]))
             convexity = min(abs(greatest), scales.stiffness[i])
             concavities[i] = max(-least, _LEAST_STIFFNESS * convexity, _LEAST_CONCAVITY * scales.stiffness[i])
-            taus[i] = dt * scales.mobility[i] * concavities[i] ** 2 / scales.kappa[i]
+            taus[i] = dt * scales.mobility[i] * concavities[i] ** 2 / scales.effective_kappa[i]
         for number, (placement, parts) in enumerate(jacobian.batches):
             hessian = [
                 part.moved(fields[part.row], part.column, -1.0 if part.row in numbers else 1.0)
