@@ -3,15 +3,20 @@
 Lengths are in units of the interface's length ℓ, which is γ for the default f.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.adapt.indicator import Seen, Survey
+from parc1vem.adapt.patches import Patches
 from parc1vem.adapt.splitting import band_around, is_too_large, splits_for
 from parc1vem.arrays import Array
+from parc1vem.model.lengths import Pinning
+from parc1vem.model.physics import Physics
 
-# The default h. Halving gives cells of 0.85 ℓ to 1.7 ℓ, and interfaces stick above 2 ℓ.
-_FINEST = 1.7
+# The default h, and what it falls to as the drive weakens. Halving gives cells of half of h to all of it.
+_FINEST = (1.7, 1.2, 0.85)
 # Nor is it more than this many of a phase's decay lengths, which a dilute phase needs to get its value.
 _FINEST_IN_TAILS = 8.0
 # A vertex is in an interface, or unstable, if it has this fraction of the largest concavity.
@@ -24,45 +29,73 @@ _STEPS_AHEAD, _FARTHEST = 7.0, 20.0
 _WIDTH = 2 * np.sqrt(2)
 # The roughness that a new mesh aims at; a cell is too large at so many times that.
 _ROUGHNESS, _TOO_ROUGH = 2e-3, 4.0
+# The roughness that is aimed at where the state will become unstable, so that a ripple there is kept.
+_SEED = 1e-8
 # A wall is kept in the finest cells where its layer has this fraction of the field's range.
 _WALL_LAYER = 5e-3
 # One change makes a cell at most this much smaller: where in a large cell an interface lies is not known.
 _MOST_DIVISION = 4.0
-# Without any length from f, the cells may be this fraction of the coarse ones.
-_WITHOUT_LENGTH = 1 / 16
+# Without an interface, the cells may be this fraction of the coarse ones; and in a wall layer this.
+_WITHOUT_INTERFACE, _THINNEST_LAYER = 1 / 16, 1 / 256
 
 
-def interface_lengths(seen: Seen) -> Array:
-    """ℓ for each material. For a convex f it is the depth of a wall layer, and for a linear f infinite."""
-    with np.errstate(divide="ignore"):
-        return 1 / np.sqrt(np.where(seen.concavity > 0, seen.concavity, seen.convexity / 2))
+def _sizes_for_drive(seen: Seen, pinning: Pinning) -> Array:
+    """For each material, the largest of the usual finest sizes, over ℓ, that pins no interface."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        drives = np.where(seen.concavity > 0, seen.drive / np.sqrt(seen.concavity), np.inf)
+    allowed = map(pinning.size_for, drives)
+    return np.array([next((size for size in _FINEST if size <= most), _FINEST[-1]) for most in allowed])
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """What the states so far ask for. Each array has a number for each material.
+
+    Attributes:
+        lengths: ℓ. A material without an interface takes the depth of a wall layer, or another's ℓ.
+        finest: h.
+        smoother: a factor on the roughness. A user's h below the default asks for more accuracy everywhere.
+    """
+
+    lengths: Array
+    finest: Array
+    smoother: Array
+
+    @classmethod
+    def of(cls, physics: Physics, seen: Seen, patches: Patches, h: float | None) -> "Targets":
+        """For the `patches` of the coarse mesh, and the user's `h`, if any."""
+        coarse, pinning = patches.coarse_sizes.max(), Pinning.on(triangles=patches.is_triangle.mean() > 0.5)
+        with np.errstate(divide="ignore"):
+            lengths, depths, tails = 1 / np.sqrt([seen.concavity, seen.convexity / 2, seen.stiffness])
+        fallback, thinnest = np.array([_WITHOUT_INTERFACE, _THINNEST_LAYER]) * coarse / _FINEST[0]
+        # A κ that makes no interface may be as small as the user likes.
+        has_layers = any(wall.energy or wall.values for wall in physics.walls)
+        depths = np.maximum(depths, min(lengths.min(), thinnest if has_layers else fallback))
+        lengths = np.where(np.isfinite(lengths), lengths, depths)
+        lengths[np.isinf(lengths)] = lengths.min() if np.isfinite(lengths.min()) else fallback
+        usual = np.minimum(_FINEST[0] * lengths, _FINEST_IN_TAILS * tails)
+        if h is None:
+            unpinned = _sizes_for_drive(seen, pinning) * lengths
+            return cls(lengths, np.minimum(usual, unpinned), np.ones(len(lengths)))
+        return cls(lengths, np.full(len(lengths), h), np.minimum(1.0, h / usual) ** 3)
 
 
 class RefinementFlags:
     """The sizes that a surveyed state asks for. The methods are collective.
-
-    Args:
-        h: the user's, if any.
 
     Attributes:
         seen: the survey's.
         finest: the h of each material.
     """
 
-    def __init__(self, leaves: LeafMesh, survey: Survey, h: float | None) -> None:
+    def __init__(self, leaves: LeafMesh, survey: Survey, targets: Targets) -> None:
         self._forest = forest = leaves.forest
-        self._survey = survey
-        self.seen, lengths = survey.seen, interface_lengths(survey.seen)
-        fallback = _WITHOUT_LENGTH * forest.trees.patches.coarse_sizes.max() / _FINEST
-        lengths[np.isinf(lengths)] = lengths.min() if np.isfinite(lengths.min()) else fallback
-        with np.errstate(divide="ignore"):
-            default = np.minimum(_FINEST * lengths, _FINEST_IN_TAILS / np.sqrt(survey.seen.stiffness))
-        self.finest = default if h is None else np.full(len(lengths), h)
-        self._lengths, self._finest = lengths[leaves.regions], self.finest[leaves.regions]
+        self._survey, self.seen, self.finest = survey, survey.seen, targets.finest
+        self._lengths, self._finest = targets.lengths[leaves.regions], self.finest[leaves.regions]
         self._sizes = forest.trees.sizes(forest.leaves)
         self._unstable = survey.concavity * self._lengths**2 > _UNSTABLE
-        # A user's h below the default asks for more accuracy everywhere.
-        self._roughness = _ROUGHNESS * np.minimum(1.0, 2 * self._finest / default[leaves.regions]) ** 3
+        will_grow = survey.foreseen * self._lengths**2 > _UNSTABLE
+        self._roughness = targets.smoother[leaves.regions] * np.where(will_grow, _SEED, _ROUGHNESS)
         self._fixed = leaves.is_cut | leaves.at_corner
 
     def is_violated(self) -> bool:

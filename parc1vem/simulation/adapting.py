@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,11 @@ class _Moment:
 
 
 class AdaptiveMarch(March):
-    """On a mesh that follows the state. `problem` and `stepper` are replaced when it changes."""
+    """On a mesh that follows the state. `problem` and `stepper` are replaced when it changes.
+
+    Args:
+        has_new_h: whether the run was resumed with another `adapt.h`, which its mesh does not yet follow.
+    """
 
     def __init__(
         self,
@@ -44,12 +49,14 @@ class AdaptiveMarch(March):
         saved: SavedStepper | None,
         timers: Timers,
         seen: Seen,
+        *,
+        has_new_h: bool = False,
     ) -> None:
         super().__init__(refiner.case, problem, beginning, saved, timers)
         self._refiner = refiner
         with timers("refining"):
             self._floor = refiner.floor(seen)
-        self._seen = seen
+        self._seen, self._has_new_h = seen, has_new_h
         self._flags: RefinementFlags | None = None  # those of the present state, if the last step surveyed it
         self._corrections: list[Array] = []  # the constants that kept the masses on this step's new meshes
         materials = refiner.case.physics.materials
@@ -61,6 +68,10 @@ class AdaptiveMarch(March):
         self._step(target, interrupted)
         self.stepper.mass_correction = np.max([self.stepper.mass_correction, *self._corrections], axis=0)
 
+    @property
+    def facts(self) -> dict[str, Any]:
+        return super().facts | {"adapt_h": float(self._refiner.targets(self._seen).finest.min())}
+
     def save(self) -> SavedMarch:
         return replace(super().save(), seen=self._seen.describe())
 
@@ -69,13 +80,14 @@ class AdaptiveMarch(March):
         with self._timers("remeshing"):
             dt = self.stepper.next_time(target) - start
             flags, self._flags = self._flags, None
-            if self._is_due([dt * rate for rate in self._rates()]):
+            if self._has_new_h or self._is_due([dt * rate for rate in self._rates()]):
                 self._prepare(flags or self._survey(), dt)
         while True:
             before = self._moment()
             super().step(target, interrupted)
             with self._timers("remeshing"):
-                if not self._is_due(self._fields(self.stepper.u - before.states[0])):
+                is_weaker = self._follow_drive()
+                if not (is_weaker or self._is_due(self._fields(self.stepper.u - before.states[0]))):
                     return
                 flags = self._survey()
                 if not flags.is_violated():
@@ -105,6 +117,14 @@ class AdaptiveMarch(March):
             steps //= 2
         return self.stepper.steps % steps == 0
 
+    def _follow_drive(self) -> bool:
+        """Take note of the present drive, and say whether it asks for smaller cells than any before it."""
+        if self._case.adapt.h is not None or not self._seen.concavity.any():
+            return False
+        before = self._refiner.targets(self._seen).finest
+        self._seen = replace(self._seen, drive=min(self._seen.drive, self.stepper.motion.drive))
+        return bool((self._refiner.targets(self._seen).finest < before).any())
+
     def _survey(self) -> RefinementFlags:
         stepper = self.stepper
         flags = self._refiner.flags(
@@ -115,7 +135,8 @@ class AdaptiveMarch(March):
 
     def _prepare(self, flags: RefinementFlags, dt: float) -> None:
         """Change the mesh if it is too coarse for a step of dt, or much finer than it need be."""
-        is_short, steps = flags.is_short(dt), self.stepper.steps
+        is_short, steps = flags.is_short(dt) or self._has_new_h, self.stepper.steps
+        self._has_new_h = False
         if is_short or (steps and steps % _COARSENING_STEPS == 0):
             forest = self._forest.with_splits(np.append(self._floor, flags.roomy_splits(dt)))
             if is_short or forest.n_cells <= _WORTH_COARSENING * self._forest.n_cells:

@@ -1,6 +1,7 @@
 """Takes a run's steps."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class March:
         self.problem, self.ranges = problem, beginning.ranges
         self._case, self._timers = case, timers
         self.stepper = Stepper(beginning.system, case.time, case.solver, timers, beginning.states, saved)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What summary.json says of the mesh."""
+        return self.problem.outline.facts
 
     def step(self, target: float, interrupted: Callable[[], bool]) -> None:
         """As `Stepper.step`."""

@@ -217,7 +217,7 @@ class Run:
             "notes": self._notes,
             "warnings": list(self.monitor.warnings.values()),
             "case": self._identity.case,
-            "mesh": self.problem.outline.facts,
+            "mesh": self._march.facts,
             "versions": versions(),
             "counts": dict(self.stepper.system.counts),
         } | used

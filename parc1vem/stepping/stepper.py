@@ -9,6 +9,7 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.drive import DriveGauge, Motion
 from parc1vem.assembly.measures import Measures
 from parc1vem.case import SolverSettings, TimeSettings
 from parc1vem.solver.convergence import USUAL_TOLERANCE, Goal
@@ -90,6 +91,8 @@ class Stepper:
         self.history, self.steps, self.failures = StepHistory([0.0], states), 0, 0
         self.mass_correction, self.forcing_misfit = np.zeros(len(scheme.conserved)), 0.0
         self._inflow = StepHistory([0.0], [np.zeros(len(scheme.conserved))])
+        self._gauge = DriveGauge(system)
+        self._motion: Motion | None = None
         if saved:
             self._restore(saved)
         self.energy, self._norm = system.energy(self.time, self.u), ErrorNorm(self.measures, self.u)
@@ -112,6 +115,14 @@ class Stepper:
     def inflow(self) -> Array:
         """For each conserved field, the time integral of what sources and walls have added to its mass."""
         return self._inflow.states[0] * self._conserved_units
+
+    @property
+    def motion(self) -> Motion:
+        """That of the interfaces at present. It is not known before the first step."""
+        if self._motion is None:
+            u, *rates = self.history.states
+            self._motion = self._gauge(self.time, u, rates[0], self.energy) if rates else Motion()
+        return self._motion
 
     def next_time(self, target: float) -> float:
         """About where the next step towards `target` will end. It needs no other rank."""
@@ -268,7 +279,7 @@ class Stepper:
                     self._log(history.times[0], f"makes the next one shorter, by {cause}")
         self.history, self._inflow, self.energy = history, trial.inflow, trial.energy
         self.mass_correction = trial.stages.correction * self._conserved_units
-        self._norm, self.growth, self.steps = norm, growth, self.steps + 1
+        self._norm, self.growth, self._motion, self.steps = norm, growth, None, self.steps + 1
         return ""
 
     def _log(self, end: float, verdict: str) -> None:

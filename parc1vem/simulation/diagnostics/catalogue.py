@@ -1,6 +1,6 @@
 """Every sign of a wrong answer that a run is watched for, with its remedy."""
 
-from parc1vem.simulation.diagnostics import evolution, resolution
+from parc1vem.simulation.diagnostics import evolution, modelling, pinning, resolution
 from parc1vem.simulation.diagnostics.diagnostic import Diagnostic
 
 DIAGNOSTICS = (
@@ -58,11 +58,56 @@ DIAGNOSTICS = (
     Diagnostic(
         "resolution",
         resolution.cell_over_interface,
-        2,
+        resolution.COARSE,
         "The mesh is too coarse for the interface: cells are up to {value:.3g} times its length scale, and "
         "above 2 interfaces move wrongly or stick. Make the cells {factor:.2g} times smaller ({how}), or "
         "widen the interface (model.gamma or kappa).",
         costly=True,
+    ),
+    Diagnostic(
+        "pinning",
+        pinning.share_lost,
+        pinning.MOST_LOST,
+        "By t = {t:g} the interfaces' drive is so weak that the cells may slow or pin them. Cells of "
+        "h = {aim:.2g} would do, which is {factor:.2g} times smaller ({how}).",
+    ),
+    Diagnostic(
+        "layer",
+        modelling.cell_over_layer,
+        5,
+        "{key} makes a layer of {name} that is {depth:.3g} deep, and the cells there are {value:.3g} times "
+        "that. {remedy} cells of h = {depth:.2g} at the wall ({how}).",
+        costly=True,
+    ),
+    Diagnostic(
+        "kappa",
+        modelling.kappa_left_out,
+        0,
+        "model.free_energy is your own, but kappa is left at its default, 1e-4, which suits only the default "
+        "energy. Give {keys}. For plain diffusion, kappa = 0.",
+    ),
+    Diagnostic(
+        "ill-posed",
+        modelling.concavity_without_kappa,
+        0.01,
+        "At t = {t:g} the free energy is concave in {name}, whose kappa is 0. It then diffuses backwards, "
+        "and the mesh decides the result. Give {name} a positive kappa.",
+        costly=True,
+    ),
+    Diagnostic(
+        "jump",
+        modelling.jump_without_kappa,
+        0,
+        "With a kappa of 0 and the free energy of regions.{region}, {name} jumps at that region's border. "
+        "The cells smear the jump, which leaves an error of the order of their size. Refine them there.",
+    ),
+    Diagnostic(
+        "range",
+        modelling.out_of_range,
+        modelling.FAR,
+        "At t = {t:g} {name} reaches {reached:.4g}, far outside the range from {low:.4g} to {high:.4g} of "
+        "its start and its phases. Check the sizes and units of the sources, fluxes and free energy. If they "
+        "are right, refine the mesh.",
     ),
     Diagnostic(
         "width",

@@ -17,12 +17,14 @@ class Observation:
     Attributes:
         fields: for each field its mass, its least and its greatest value.
         seen: numbers that the measures keep from step to step. Checkpoints hold them.
+        is_due: whether the costly measures are taken at this step.
     """
 
     case: Case
     stepper: Stepper
     fields: Sequence[dict[str, float]]
     seen: dict[str, float]
+    is_due: bool
     _found: dict[Callable, Any] = field(default_factory=dict)
 
     def once(self, compute: Callable[["Observation"], T]) -> T:

@@ -11,7 +11,7 @@ from parc1vem.storage.record import SavedMonitor
 
 logger = logging.getLogger("parc1vem")
 
-# The costly measures are taken at steps 1, 2, 4, … and then this often.
+# The costly measures are taken at steps 1, 2, 4, …, then this often, and at the end.
 _COSTLY_STEPS = 128
 
 
@@ -38,8 +38,9 @@ class Monitor:
 
     def observe(self, stepper: Stepper, fields: Sequence[dict[str, float]]) -> None:
         """Check the present state, with these observables of its `fields`."""
-        observation, step = Observation(self._case, stepper, fields, self._seen), stepper.steps
-        is_due = step & (step - 1) == 0 or step % _COSTLY_STEPS == 0
+        step = stepper.steps
+        is_due = step & (step - 1) == 0 or step % _COSTLY_STEPS == 0 or stepper.time == self._case.time.end
+        observation = Observation(self._case, stepper, fields, self._seen, is_due)
         for diagnostic in DIAGNOSTICS:
             wanted = diagnostic.kind not in self.warnings and (is_due or not diagnostic.costly)
             if wanted and (message := diagnostic.warning(observation)):

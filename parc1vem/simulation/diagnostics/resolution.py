@@ -1,18 +1,24 @@
 """Holds the cells against the lengths that the free energy sets."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.assembly.space import Cells
 from parc1vem.case import Case
-from parc1vem.element.element import Element
+from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.expressions.formula import Formula
+from parc1vem.model.lengths import JUMP, Pinning, curvatures
 from parc1vem.parallel.collective import on_all
+from parc1vem.scheme.sample import Sample
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.terms import Term
 from parc1vem.simulation.diagnostics.diagnostic import Observation, Reading
 
+COARSE = 2.0
+"""On cells of more interface lengths than this, interfaces move wrongly whatever their drive."""
 MOST_WEAR = 400.0
 """A droplet that is carried with this much `wear` ends about 1% RMS from its shape."""
 # The cell size to aim for, in interface lengths √(κ / −f″).
@@ -25,16 +31,70 @@ _NEAR = 0.01
 _INTERFACE = 0.2
 
 
+class Interfaces(NamedTuple):
+    """The cells on which f is concave, against the interface's length ℓ = √(κ / −f″).
+
+    Attributes:
+        ratio: the largest of their sizes over their own ℓ.
+        wave_number: the greatest 1/ℓ.
+        pinning, threshold: the law for their shape, and the mean of the drives that they pin, times ℓ.
+    """
+
+    ratio: float
+    wave_number: float
+    pinning: Pinning
+    threshold: float
+
+
+def interfaces(run: Observation) -> Interfaces:
+    """For any number of fields, from the eigenvalues of κ⁻¹f″."""
+    system, domain = run.stepper.system, run.stepper.system.space.index_map.domain
+    space, samples = system.space, system.samples(run.stepper.time, run.stepper.u)
+
+    def on_cells() -> Array:
+        found = np.zeros((2, domain.mesh.n_cells))
+        for cells, (_, sample) in zip(space.batches, samples, strict=False):
+            found[0, cells.numbers] = _wave_numbers(run, cells, sample)
+            found[1, cells.numbers] = cells.element.placing.sizes / math.sqrt(2)
+        return found
+
+    wave_numbers, sizes = on_all(space.comm, on_cells)
+    materials = range(len(system.scheme.physics.materials))
+    steepest = space.largest(*(wave_numbers[domain.regions == n].max(initial=0.0) for n in materials))
+    concave = wave_numbers > 0
+    ratios, is_triangle = (wave_numbers * sizes)[concave], np.diff(domain.mesh.offsets)[concave] == 3
+    total, on_triangles = space.total(ratios.sum(), ratios @ is_triangle)
+    # Refinement gives some triangles a further vertex.
+    pinning = Pinning.on(triangles=on_triangles > total / 3)
+    thresholds = space.total(ratios @ pinning.threshold((sizes * steepest[domain.regions])[concave]))[0]
+    largest = float(space.largest(ratios.max(initial=0.0))[0])
+    return Interfaces(largest, float(steepest.max()), pinning, float(thresholds / total) if total else 0.0)
+
+
+def _wave_numbers(run: Observation, cells: Cells, sample: Sample) -> Array:
+    """Each cell's greatest 1/ℓ: at its quadrature points and, if it holds a whole interface, half-way up."""
+    physics, points = run.stepper.system.scheme.physics, cells.element.inside
+    corners = sample.unknowns[: len(physics.fields), ::VERTEX_UNKNOWNS]
+    spans = np.array([[own["max"] - own["min"]] for own in run.fields])
+    jumps = (np.ptp(corners, axis=1) > JUMP * spans).any(axis=0)
+    given = {name: np.vstack([place, place[:1]]) for name, place in points.locate().items()}
+    for i, field in enumerate(physics.fields):
+        inside, middle = sample(points.values, i), (corners[i].min(axis=0) + corners[i].max(axis=0)) / 2
+        given[field.name] = np.vstack([inside, np.where(jumps, middle, inside[0])])
+    at = {name: values.ravel() for name, values in given.items()} | {"t": sample.t}
+    concavities = curvatures(physics, physics.materials[cells.region], at)[0].reshape(given["x"].shape)
+    return np.sqrt(concavities.max(axis=0, initial=0.0))
+
+
 def cell_over_interface(run: Observation) -> Reading:
-    """The largest cell in an interface, in interface lengths √(κ / −f″)."""
-    ratio, _, _ = run.once(_interfaces)
-    return Reading(ratio, {"factor": ratio / _AIM, "how": _how_to_refine(run.case)})
+    """The largest cell in an interface, in interface lengths."""
+    ratio = run.once(interfaces).ratio
+    return Reading(ratio, {"factor": ratio / _AIM, "how": how_to_refine(run.case)})
 
 
 def interface_over_domain(run: Observation) -> Reading:
     """The shortest interface length, over the diagonal of the domain."""
-    _, wave_number, _ = run.once(_interfaces)
-    if not wave_number:
+    if not (wave_number := run.once(interfaces).wave_number):
         return Reading()
     extent = math.hypot(*np.ptp(run.stepper.system.scheme.scales.box, axis=1))
     return Reading(1 / wave_number / extent, {"length": 1 / wave_number, "extent": extent})
@@ -42,8 +102,22 @@ def interface_over_domain(run: Observation) -> Reading:
 
 def wear(run: Observation) -> Reading:
     """What a flow does to the interfaces that it carries; see `_wear`."""
-    _, _, worst = run.once(_interfaces)
-    return Reading(worst, {"factor": (2 * worst / MOST_WEAR) ** (1 / 6), "how": _how_to_refine(run.case)})
+    system, t = run.stepper.system, run.stepper.time
+    scheme, space = system.scheme, system.space
+    if scheme.physics.velocity is None:
+        return Reading()
+    samples = system.samples(t, run.stepper.u)
+
+    def on_batches() -> float:
+        pairs = zip(space.batches, samples, strict=False)
+        fields = [i for i in range(system.n_fields) if not scheme.physics.materials[0].lacks_kappa(i)]
+        found = (
+            _wear(scheme, i, cells, sample, run.case.time.end) for cells, (_, sample) in pairs for i in fields
+        )
+        return max(found, default=0.0)
+
+    worst = space.largest(on_all(space.comm, on_batches))[0]
+    return Reading(worst, {"factor": (2 * worst / MOST_WEAR) ** (1 / 6), "how": how_to_refine(run.case)})
 
 
 def cell_over_tail(run: Observation) -> Reading:
@@ -53,40 +127,14 @@ def cell_over_tail(run: Observation) -> Reading:
     """
     _, ratio, steepest = run.once(_ends_of_the_range)
     return (
-        Reading(ratio, {"aim": _AIM_TAIL / steepest, "how": _how_to_refine(run.case)}) if ratio else Reading()
+        Reading(ratio, {"aim": _AIM_TAIL / steepest, "how": how_to_refine(run.case)}) if ratio else Reading()
     )
 
 
 def beyond_the_range(run: Observation) -> Reading:
     """Positive if the state is anywhere so near the end of f's domain that f has been continued there."""
     outside, _, _ = run.once(_ends_of_the_range)
-    return Reading(outside, {"how": _how_to_refine(run.case)})
-
-
-def _interfaces(run: Observation) -> Array:
-    system, case, t = run.stepper.system, run.case, run.stepper.time
-    space, samples = system.space, system.samples(t, run.stepper.u)
-
-    def concavities() -> Array:
-        """The greatest √(−f″ / κ), times the cell's size and by itself, and the greatest wear."""
-        worst = np.zeros(3)
-        for cells, (_, sample) in zip(space.batches, samples, strict=False):
-            material = system.scheme.physics.materials[cells.region]
-            for i, name in enumerate(system.scheme.fields):
-                f, kappa = material.free_energy, material.kappa[i, i]
-                ratio = Formula(f.key, "-d2f / kappa", d2f=f.derivative(name).derivative(name), kappa=kappa)
-                values = np.nan_to_num(ratio(**Term(cells.element.inside, ratio).arguments(sample)))
-                steepness, sizes = (
-                    np.maximum(values.max(axis=0), 0.0),
-                    cells.element.placing.sizes / math.sqrt(2),
-                )
-                worn = _wear(system.scheme, i, cells.element, t, case.time.end, steepness, sizes)
-                worst = np.maximum(
-                    worst, [np.max(np.sqrt(steepness) * sizes), np.sqrt(steepness.max()), worn]
-                )
-        return worst
-
-    return space.largest(*on_all(space.comm, concavities))
+    return Reading(outside, {"how": how_to_refine(run.case)})
 
 
 def _ends_of_the_range(run: Observation) -> Array:
@@ -120,22 +168,21 @@ def _ends_of_the_range(run: Observation) -> Array:
     return space.largest(outside, ratio, steepest)
 
 
-def _wear(
-    scheme: Scheme, i: int, element: Element, t: float, end: float, steepness: Array, sizes: Array
-) -> float:
-    """The cells that field i's interfaces cross unrestored, times the fifth power of their relative size.
-
-    `steepness` is each cell's greatest −f″ / κ.
-    """
-    if scheme.physics.velocity is None:
-        return 0.0
-    speeds = np.hypot(*(w(t=t, **element.centre.places) for w in scheme.physics.velocity))[0]
+def _wear(scheme: Scheme, i: int, cells: Cells, sample: Sample, end: float) -> float:
+    """The cells that field i's interfaces cross unrestored, times the fifth power of their relative size."""
+    material, name, element = scheme.physics.materials[cells.region], scheme.fields[i], cells.element
+    f, kappa = material.free_energy, material.kappa[i, i]
+    ratio = Formula(f.key, "-d2f / kappa", d2f=f.derivative(name).derivative(name), kappa=kappa)
+    steepness = np.nan_to_num(ratio(**Term(element.inside, ratio).arguments(sample))).max(axis=0, initial=0.0)
+    sizes = element.placing.sizes / math.sqrt(2)
+    speeds = np.hypot(*(w(t=sample.t, **element.centre.places) for w in scheme.physics.velocity or ()))[0]
     power = 2 if scheme.physics.fields[i].conserved else 1
     restoring = scheme.scales.mobility[i] * scheme.scales.kappa[i] * steepness**power
     return float(np.max(speeds / sizes / np.maximum(restoring, 1 / end) * (np.sqrt(steepness) * sizes) ** 5))
 
 
-def _how_to_refine(case: Case) -> str:
+def how_to_refine(case: Case) -> str:
+    """The keys that make this case's cells smaller."""
     if case.adapt.enabled:
         return "adapt.h"
     if case.mesh.file is not None:

@@ -54,8 +54,8 @@ def _digest(path: Path | None) -> str | None:
 def mesh_to_resume_on(checkpoint: Checkpoint, case: Case, identity: Identity, given: Mesh | None) -> Mesh:
     """The checkpoint's mesh, provided that the case, with its `identity`, is the checkpoint's own.
 
-    Time, solver and output settings may change. A generated mesh is not made again, so that other versions
-    of the libraries cannot alter it.
+    Time, solver and output settings may change, and so may adapt.h. A generated mesh is not made again, so
+    that other versions of the libraries cannot alter it.
     """
     stored, record = checkpoint.mesh(), checkpoint.record
     old, new = record.identity.case, json.loads(json.dumps(identity.case))
@@ -103,6 +103,7 @@ def _comparable(tables: dict[str, Any], with_mesh: bool) -> dict[str, Any]:
     """
     mesh = {key: value for key, value in tables["mesh"].items() if with_mesh or key in RUN_MESH_KEYS}
     keys = dict(_flattened({"mesh": mesh} | {name: tables.get(name, {}) for name in _COMPARED}))
+    keys.pop("adapt.h", None)
     used = names_in(" ".join(_texts(list(keys.values()))))
     keys |= {
         f"parameters.{name}": value for name, value in tables.get("parameters", {}).items() if name in used

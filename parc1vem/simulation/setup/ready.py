@@ -83,7 +83,10 @@ def resumed(comm: MPI.Comm, case: Case, mesh: Mesh | None, recorder: Recorder, t
 
         assert record.march.seen is not None
         seen = Seen.restored(record.march.seen)
-        march: March = AdaptiveMarch(refiner, problem, beginning, record.march.stepper, timers, seen)
+        has_new_h = record.identity.case["adapt"].get("h") != case.adapt.h
+        march: March = AdaptiveMarch(
+            refiner, problem, beginning, record.march.stepper, timers, seen, has_new_h=has_new_h
+        )
     else:
         march = March(case, problem, beginning, record.march.stepper, timers)
     return Ready(march, monitor, [*flow.notes, *record.notes], record.notes, record)

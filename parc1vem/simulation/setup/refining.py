@@ -11,7 +11,7 @@ from parc1vem.adapt.forest import Forest
 from parc1vem.adapt.hierarchy import Hierarchy, LeafMesh
 from parc1vem.adapt.indicator import Seen, survey, survey_of_data
 from parc1vem.adapt.numbering import number_nodes
-from parc1vem.adapt.policy import RefinementFlags
+from parc1vem.adapt.policy import RefinementFlags, Targets
 from parc1vem.adapt.sampling import coefficients_in_space, resolve
 from parc1vem.arrays import Array
 from parc1vem.case import Case
@@ -76,9 +76,8 @@ class Refiner:
             return problem, starts.on(problem, is_refined=True), None
 
         def judge(leaves: LeafMesh, rows: Array) -> RefinementFlags:
-            return RefinementFlags(
-                leaves, survey(leaves, case.physics, Seen.nothing(case.physics), 0.0, rows), case.adapt.h
-            )
+            found = survey(leaves, case.physics, Seen.nothing(case.physics), (0.0, case.time.end), rows)
+            return RefinementFlags(leaves, found, self.targets(found.seen))
 
         forest, sampled = resolve(
             self.hierarchy.uniform(case.mesh.refine), self.mesh_of, starts.fields_on, judge
@@ -99,7 +98,7 @@ class Refiner:
         case, forest = self.case, self.hierarchy.uniform(self.case.mesh.refine)
 
         def judge(leaves: LeafMesh, rows: Array) -> RefinementFlags:
-            return RefinementFlags(leaves, survey_of_data(leaves, seen, rows), case.adapt.h)
+            return RefinementFlags(leaves, survey_of_data(leaves, seen, rows), self.targets(seen))
 
         if coefficients := coefficients_in_space(case.physics, case.time.end):
             forest = resolve(forest, self.mesh_of, lambda _: coefficients, judge)[0]
@@ -112,8 +111,12 @@ class Refiner:
         assert problem.leaves is not None
         rows = problem.at_local_points(fields)
         changes = problem.at_local_points(rates)[..., 0] if rates else None
-        found = survey(problem.leaves, self.case.physics, seen, t, rows, changes)
-        return RefinementFlags(problem.leaves, found, self.case.adapt.h)
+        found = survey(problem.leaves, self.case.physics, seen, (t, self.case.time.end), rows, changes)
+        return RefinementFlags(problem.leaves, found, self.targets(found.seen))
+
+    def targets(self, seen: Seen) -> Targets:
+        """The sizes that the run aims at, after what it has seen. It needs no other rank."""
+        return Targets.of(self.case.physics, seen, self.hierarchy.trees.patches, self.case.adapt.h)
 
     def _facts(self, leaves: LeafMesh) -> dict[str, Any]:
         forest, coarse = leaves.forest, self._outline.facts
