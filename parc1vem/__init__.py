@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from parc1vem.mesh.polygons import Mesh
     from parc1vem.model import Model
     from parc1vem.simulation.simulation import Simulation
+    from parc1vem.simulation.verification.api import verify
 
 __version__ = "0.2.0"
 
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "make_mesh",
     "read_mesh",
+    "verify",
 ]
 
 _MODULES = {
@@ -43,6 +45,7 @@ _MODULES = {
     "load": "analysis.result",
     "make_mesh": "mesh.build",
     "read_mesh": "mesh.build",
+    "verify": "simulation.verification.api",
 }
 
 

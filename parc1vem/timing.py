@@ -37,3 +37,11 @@ class Timers:
     def elapsed(self) -> float:
         """The seconds since the timers were made."""
         return time.perf_counter() - self.started
+
+
+def duration(seconds: float) -> str:
+    """A wall time for people to read."""
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes} min {seconds:02d} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02d} min"

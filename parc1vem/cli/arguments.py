@@ -20,7 +20,8 @@ _EPILOG = """\
 Without a command, parc1vem runs the built-in case `demo`. To run on N ranks: mpirun -n N parc1vem ...
 
 exit status: 0 done; 2 bad input; 3 the solver gave up (the last good state is saved);
-             74 results could not be written; 75 stopped early with a checkpoint"""
+             4 verify found too large an error; 74 results could not be written;
+             75 stopped early with a checkpoint"""
 
 _RUN_EPILOG = """\
 PETSc's options, such as -ksp_type bcgs or -log_view, may follow CASE, and win over the defaults.
@@ -32,7 +33,7 @@ examples:
   mpirun -n 8 parc1vem run my-case.toml --resume --wall-time 2h"""
 
 
-_COMMANDS = ("run", "cases", "mesh", "convergence", "plot", "analyse", "sweep", "info")
+_COMMANDS = ("run", "verify", "cases", "mesh", "convergence", "plot", "analyse", "sweep", "info")
 # With one dash these would go to PETSc, which would ignore them.
 _OWN_OPTIONS = (
     "set",
@@ -50,6 +51,8 @@ _OWN_OPTIONS = (
     "variants",
     "jobs",
     "launcher",
+    "until",
+    "within",
 )
 
 
@@ -69,7 +72,7 @@ def parse(argv: list[str], *, quiet: bool) -> argparse.Namespace:
     _refuse_slips(own, petsc_options)
     with contextlib.redirect_stdout(None) if quiet else contextlib.nullcontext():
         arguments = _parser().parse_args(own or ["run", "demo"])
-    if petsc_options and arguments.command not in ("run", "sweep", "convergence", "info"):
+    if petsc_options and arguments.command not in ("run", "verify", "sweep", "convergence", "info"):
         raise InputError(f"{arguments.command} has no option {petsc_options[0]}. See `parc1vem --help`.")
     arguments.bare, arguments.petsc_options = not own, petsc_options
     return arguments
@@ -133,6 +136,25 @@ def _parser() -> argparse.ArgumentParser:
         "--wall-time", metavar="T", help="stop with a checkpoint within T: 90, 30m, 2h, 01:30:00"
     )
     run.add_argument("--verbose", action="store_true", help="say why each step is rejected or shortened")
+
+    verify = command(
+        "verify", "estimate the error of a run, by repeating it on finer cells and with better steps"
+    )
+    verify.add_argument("directory", metavar="DIR", help="the results of a run, which are only read")
+    verify.add_argument(
+        "--until", type=float, metavar="T", help="the time to check (default: the last saved)"
+    )
+    verify.add_argument(
+        "--within",
+        type=float,
+        default=0.02,
+        metavar="SHARE",
+        help="the share of a field's change by which it may differ (default: 0.02)",
+    )
+    verify.add_argument(
+        "--output", metavar="DIR", help="where the repeats go (default: beside DIR, in DIR-verify)"
+    )
+    verify.add_argument("--json", action="store_true", help="print the differences as JSON")
 
     cases = command("cases", "list the built-in cases, or print one to start from")
     cases.add_argument("name", nargs="?", metavar="NAME", help="the case to print")

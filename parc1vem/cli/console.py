@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from parc1vem.parallel.launcher import launch
+from parc1vem.timing import duration
 
 _BAR_SECONDS = 0.1
 # Lines in a log come this far apart, in seconds: often at first, then ever more rarely.
@@ -41,14 +42,6 @@ def on_terminal() -> bool:
     except OSError:
         return False
     return output.startswith(("/dev/pts/", "/dev/tty"))
-
-
-def duration(seconds: float) -> str:
-    """A wall time for people to read."""
-    if seconds < 60:
-        return f"{seconds:.1f} s"
-    minutes, seconds = divmod(round(seconds), 60)
-    return f"{minutes} min {seconds:02d} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02d} min"
 
 
 def _erase_line() -> None:

@@ -19,7 +19,7 @@ from parc1vem.parallel.runtime import THREAD_VARIABLES, check_launch, start_pets
 from parc1vem.signals import STOP_SIGNALS, catching, ignore_stop_signals
 
 # The others are the work of one process, and do not start MPI.
-_PARALLEL_COMMANDS = ("run", "convergence", "info")
+_PARALLEL_COMMANDS = ("run", "verify", "convergence", "info")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.started = started
         if getattr(arguments, "verbose", False):
             logger.setLevel(logging.DEBUG)
-        with catching(STOP_SIGNALS if arguments.command == "run" else ()):
+        with catching(STOP_SIGNALS if arguments.command in ("run", "verify") else ()):
             if arguments.command in _PARALLEL_COMMANDS:
                 quicken_start()
                 start_petsc(arguments.petsc_options)

@@ -1,12 +1,14 @@
 """A state as a function: one polynomial, of degree three at most, on each cell."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.element.fit import Fit
-from parc1vem.element.geometry import monomial_gradients, monomials
+from parc1vem.element.geometry import Polygons, monomial_gradients, monomials
+from parc1vem.element.traces import virtual_space
 from parc1vem.mesh.polygons import Mesh, groups_by_size
 
 _CHUNK = 2000
@@ -34,15 +36,23 @@ class Cubics:
     def of_vertex_data(cls, mesh: Mesh, rows: Array) -> "Cubics":
         """p(u) for the function with these values and gradients at the points, (n_points, 3)."""
         result = cls.zeros(mesh.n_cells)
-        for cells, half_edges in groups_by_size(mesh):
-            for start in range(0, len(cells), _CHUNK):
-                chunk = cells[start : start + _CHUNK]
-                points = mesh.connectivity[half_edges[start : start + _CHUNK]]
-                corners = mesh.points[points]
-                fit = Fit(corners)
-                result.centroids[chunk], result.maps[chunk] = fit.centroids, fit.maps
-                result.diameters[chunk] = np.hypot(*np.ptp(corners, axis=1).T)
-                result.coefficients[chunk] = (fit.cubic @ rows[points].reshape(len(chunk), -1, 1))[..., 0]
+        for chunk, corners, unknowns in _chunks(mesh, rows):
+            fit = Fit(corners)
+            result.centroids[chunk], result.maps[chunk] = fit.centroids, fit.maps
+            result.diameters[chunk] = np.hypot(*np.ptp(corners, axis=1).T)
+            result.coefficients[chunk] = (fit.cubic @ unknowns)[..., 0]
+        return result
+
+    @classmethod
+    def quadratics(cls, mesh: Mesh, rows: Array, *, paper: bool) -> "Cubics":
+        """Πu for the same, which stands for u in the primal form or in the `paper` scheme."""
+        result = cls.zeros(mesh.n_cells)
+        for chunk, corners, unknowns in _chunks(mesh, rows):
+            cells = Polygons(corners)
+            result.centroids[chunk], result.diameters[chunk] = cells.centroid, cells.diameter
+            result.maps[chunk] = np.eye(2) / cells.diameter[:, None, None]
+            projection = virtual_space(cells, fit_vertices=paper).projection
+            result.coefficients[chunk, :6] = (projection @ unknowns)[..., 0]
         return result
 
     def at(self, cells: Array, points: Array) -> Array:
@@ -69,3 +79,11 @@ class Cubics:
             [mixed, 2 * a[5] + 2 * a[8] * x + 6 * a[9] * y],
         ]
         return np.einsum("mia,abm,mjb->mij", maps, np.array(local), maps).reshape(-1, 4)[:, [0, 1, 3]]
+
+
+def _chunks(mesh: Mesh, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Cells with equally many vertices, their corners (c, k, 2) and their unknowns (c, 3k, 1)."""
+    for cells, half_edges in groups_by_size(mesh):
+        for start in range(0, len(cells), _CHUNK):
+            points = mesh.connectivity[half_edges[start : start + _CHUNK]]
+            yield cells[start : start + _CHUNK], mesh.points[points], rows[points].reshape(len(points), -1, 1)

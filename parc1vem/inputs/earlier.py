@@ -1,10 +1,13 @@
 """A field of an earlier run, as the start of a new one."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from parc1vem.analysis.result import Result, load
+from parc1vem.element.cubics import Cubics
 from parc1vem.errors import InputError
 from parc1vem.inputs.reading import Reading
 from parc1vem.inputs.request import Request
@@ -29,7 +32,12 @@ def read_earlier(directory: Path, time: float | None, request: Request) -> Readi
         f"the field {name} of an earlier run at t = {result.times[index]:.6g}, on {mesh.n_cells:,} cells"
     )
     extremes = float(rows[:, 0].min()), float(rows[:, 0].max())
-    return Reading(VertexField(mesh, rows, key), extremes, account, ())
+    field = VertexField(mesh, rows, key)
+    if result.times[index] == 0 and result.summary.get("form") == "primal":
+        # A start may be rough, as noise is. Then only that run's own polynomials have its mass and its waves.
+        is_paper = result.summary["case"]["method"]["scheme"] == "paper"
+        field = replace(field, polynomials=partial(Cubics.quadratics, paper=is_paper))
+    return Reading(field, extremes, account, ())
 
 
 def _index(result: Result, time: float | None, request: Request) -> int:

@@ -1,6 +1,7 @@
 """A field that is given at the vertices of a mesh, by the user or by an earlier run."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,11 +21,15 @@ class VertexField:
 
     Two meshes of one curved domain differ by slivers, so each polynomial reaches a diameter beyond its cell.
     Further out, the error names `key`.
+
+    Attributes:
+        polynomials: finds them from the mesh and the rows.
     """
 
     mesh: Mesh
     rows: Array
     key: str
+    polynomials: Callable[[Mesh, Array], Cubics] = Cubics.of_vertex_data
 
     @classmethod
     def of_values(cls, mesh: Mesh, values: Array, key: str) -> "VertexField":
@@ -56,11 +61,11 @@ class VertexField:
 
     def within(self, boxes: Array) -> "VertexField":
         part, points, _ = submesh(self.mesh, overlapping(self._reaches, boxes))
-        return VertexField(part, self.rows[points], self.key)
+        return replace(self, mesh=part, rows=self.rows[points])
 
     @cached_property
     def _cells(self) -> tuple[CellLocator, Cubics]:
-        return CellLocator(self.mesh), Cubics.of_vertex_data(self.mesh, self.rows)
+        return CellLocator(self.mesh), self.polynomials(self.mesh, self.rows)
 
     @cached_property
     def _reaches(self) -> Array:

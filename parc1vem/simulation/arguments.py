@@ -1,8 +1,10 @@
 """Checks what a script passes to `Simulation` and to its methods."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +15,25 @@ from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
 from parc1vem.expressions.conversion import as_number
 from parc1vem.mesh.polygons import Mesh, cell_areas
+from parc1vem.parallel.runtime import check_launch, start_petsc
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 Table = Mapping[str, Any]
+
+
+def checked_comm(comm: MPI.Comm | None) -> MPI.Comm:
+    """The communicator, by default that of all ranks. This starts MPI and PETSc."""
+    start_petsc()
+    from mpi4py import MPI
+
+    if comm is None:
+        check_launch()
+        return MPI.COMM_WORLD
+    if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+        raise InputError("comm must be an mpi4py communicator that this rank belongs to.")
+    return comm
 
 
 def mesh_and_keys(mesh: Mesh | Table | None) -> tuple[Mesh | None, Table | None]:

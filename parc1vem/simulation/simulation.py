@@ -19,8 +19,15 @@ from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.model import Model
 from parc1vem.model.watch import Watch
-from parc1vem.parallel.runtime import check_launch, one_blas_thread, start_petsc
-from parc1vem.simulation.arguments import Table, checked_case, checked_points, checked_until, mesh_and_keys
+from parc1vem.parallel.runtime import one_blas_thread
+from parc1vem.simulation.arguments import (
+    Table,
+    checked_case,
+    checked_comm,
+    checked_points,
+    checked_until,
+    mesh_and_keys,
+)
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -77,18 +84,11 @@ class Simulation:
         overwrite: bool = False,
         comm: MPI.Comm | None = None,
     ) -> None:
-        start_petsc()
-        from mpi4py import MPI
-
+        comm = checked_comm(comm)
         from parc1vem.parallel.collective import Lockstep, on_all
         from parc1vem.simulation.restart.own_case import own_case
         from parc1vem.simulation.run import Run
 
-        if comm is None:
-            check_launch()
-            comm = MPI.COMM_WORLD
-        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
-            raise InputError("comm must be an mpi4py communicator that this rank belongs to.")
         if resume and (overwrite or directory is None):
             raise InputError("resume needs a directory, and excludes overwrite.")
         mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"

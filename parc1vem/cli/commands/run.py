@@ -10,7 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 from parc1vem.case import parse_duration, parse_overrides
-from parc1vem.cli.console import Progress, duration, say
+from parc1vem.cli.console import Progress, say
 from parc1vem.cli.setting_up import watched_set_up
 from parc1vem.errors import Interrupted
 from parc1vem.parallel.collective import from_root
@@ -18,6 +18,7 @@ from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.restart.own_case import names_results
 from parc1vem.simulation.simulation import Simulation
 from parc1vem.solver.options import unused_options
+from parc1vem.timing import duration
 
 _SET_UP = ("mesh", "partition", "refining", "elements", "initial state")
 
@@ -112,6 +113,7 @@ def _conclude(simulation: Simulation, directory: Path, seconds: float) -> None:
     if summary["case"]["output"]["picture"]:
         say(f"Picture: {directory / 'final.png'}")
     say(f"More figures: parc1vem plot {shlex.quote(str(directory))}")
+    say(f"To estimate its error: parc1vem verify {shlex.quote(str(directory))}")
 
 
 def _described(state: dict[str, float], field: str, suffix: str) -> str:

@@ -68,7 +68,7 @@ class _OwnCase:
     def read(cls, source: str | os.PathLike[str], resumed: str | os.PathLike[str] | None) -> "_OwnCase":
         """That of the directory `source`, for a run that resumes the directory `resumed`, if any."""
         directory = Path(os.path.expanduser(source))
-        name, recorded = _record(directory)
+        name, recorded = recorded_case(directory)
         tables = recorded
         if is_written_by_a_run(path := directory / filenames.CASE):
             try:
@@ -91,8 +91,7 @@ class _OwnCase:
             table = tables.get(name)
             if table and table == self.recorded.get(name) and name not in overrides:
                 tables[name], settled[name] = reduce(table), table
-        lacking = [key for key in python_keys(tables) if not _is_given(key, overrides)]
-        if lacking:
+        if lacking := lacking_keys(tables, overrides):
             raise InputError(
                 f"{self.directory} was run from Python, with an object for {' and '.join(lacking)} that no "
                 "file can hold. Run that script again, with resume=True if it is to go on."
@@ -103,7 +102,7 @@ class _OwnCase:
             raise InputError(f"The case of {self.directory}: {error}") from None
 
 
-def _record(directory: Path) -> tuple[str, Tables]:
+def recorded_case(directory: Path) -> tuple[str, Tables]:
     """The name and the tables of the run. A run that was killed early has a checkpoint and no summary."""
     if has_results(directory):
         with suppress(OSError, ValueError, KeyError, TypeError):
@@ -115,6 +114,11 @@ def _record(directory: Path) -> tuple[str, Tables]:
     raise InputError(
         f"{directory} is a directory, not a case file, and holds no run to take a case from.{hint}"
     )
+
+
+def lacking_keys(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
+    """The keys that stand for Python objects, for which the `overrides` have nothing."""
+    return [key for key in python_keys(tables) if not _is_given(key, overrides)]
 
 
 def _bare_mesh(table: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,147 @@
+"""Measures how far a repeat is from the run, relative to how much has changed since the start."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.analysis.quicklook import png
+from parc1vem.analysis.raster import Frame, shade
+from parc1vem.analysis.result import Result
+from parc1vem.arrays import Array
+from parc1vem.mesh.polygons import cell_areas, next_half_edges
+
+# The fields are compared at no more points than this.
+_MOST_POINTS = 200_000
+# A field counts as changed by at least this share of its own variation, and this one of its size.
+_LEAST_CHANGE, _ROUND_OFF = 1e-3, 1e-9
+# A column counts as changed by at least this share of its size.
+_LEAST_COLUMN_CHANGE = 1e-3
+_COLUMNS = re.compile(r"energy|(mass|inflow|min|max|length)(_.+)?")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The differences of the repeats from the run.
+
+    Attributes:
+        space, time: at the last time, for each field and then for each column of the history.
+        course: for each time that was saved, the largest difference between the two repeats' fields.
+        still: the fields that have hardly changed.
+    """
+
+    fields: tuple[str, ...]
+    space: dict[str, float]
+    time: dict[str, float]
+    course: dict[float, float]
+    still: list[str]
+
+
+def compare(run: Result, finer: Result, sharper: Result) -> Comparison:
+    """At the last time of the repeats, on `finer` cells and with `sharper` steps."""
+    until = float(finer.times[-1])
+    space, time, still = dict[str, float](), dict[str, float](), []
+    gaps, changes = np.zeros((2, len(run.fields), len(finer.times), 2))
+    for index, t in enumerate(finer.times):
+        probe = _Probe(finer, index)
+        for i, name in enumerate(run.fields if index else ()):
+            now = [probe.values(each, t, name) for each in (finer, sharper)]
+            starts = (probe.values(each, 0.0, name) for each in (finer, sharper))
+            gaps[i, index] = probe.sizes(now[0] - now[1])
+            changes[i, index] = np.max([probe.sizes(a - b) for a, b in zip(now, starts, strict=True)], axis=0)
+    for i, name in enumerate(run.fields):
+        own, change = probe.values(run, until, name), changes[i].max(axis=0)
+        size, variation = probe.sizes(own)
+        least = _LEAST_CHANGE * variation + _ROUND_OFF * max(size, change[0]) + np.finfo(float).tiny
+        still += [name] * bool(change[0] < least)
+        scales = np.maximum(change, least)
+        for found, repeat in ((space, finer), (time, sharper)):
+            found[name] = float(np.max(probe.sizes(probe.values(repeat, until, name) - own) / scales))
+        gaps[i] /= scales
+    for found, repeat in ((space, finer), (time, sharper)):
+        found |= {name: gap for name, gap in _columns(run, repeat, until).items() if name not in found}
+    course = dict(zip(finer.times.tolist(), gaps.max(axis=(0, 2)).tolist(), strict=True))
+    return Comparison(run.fields, space, time, course, still)
+
+
+def picture(run: Result, finer: Result, sharper: Result, field: str) -> bytes:
+    """A PNG of the field, and of where each repeat differs from it."""
+    until, points = float(finer.times[-1]), finer.mesh_at(-1).points
+    frame = Frame.around(points.min(axis=0), points.max(axis=0), 480)
+    # The images have single precision, in which a large mean would hide a small pattern.
+    level = float(run.field(field, _index(run, until)).mean())
+
+    def image(result: Result) -> Array:
+        i = _index(result, until)
+        rows = np.column_stack([result.field(field, i) - level, result.gradient(i, field)])
+        return shade(result.mesh_at(i), rows, frame).astype(float)
+
+    own = image(run)
+    images = {field: own + level, "cells": np.abs(image(finer) - own), "steps": np.abs(image(sharper) - own)}
+    return png(images, frame, f"{field} at t = {until:.6g}, and its errors")
+
+
+class _Probe:
+    """Points that stand for the domain: one in each cell of a snapshot, where no error is known to vanish."""
+
+    def __init__(self, result: Result, index: int) -> None:
+        mesh, random = result.mesh_at(index), np.random.default_rng(0)
+        cells = random.permutation(mesh.n_cells)[:_MOST_POINTS]
+        counts = np.diff(mesh.offsets)
+        centres = np.add.reduceat(mesh.points[mesh.connectivity], mesh.offsets[:-1]) / counts[:, None]
+        edges = mesh.offsets[cells] + random.integers(counts[cells])
+        tails, heads = mesh.points[mesh.connectivity[[edges, next_half_edges(mesh)[edges]]]]
+        along, outwards = random.random((2, len(cells), 1))
+        self._points = centres[cells] + np.sqrt(outwards) * (tails + along * (heads - tails) - centres[cells])
+        self._weights = cell_areas(mesh)[cells]
+
+    def values(self, result: Result, t: float, field: str) -> Array:
+        """Those of a field at a saved time. A point of a cell that is not convex may miss the domain."""
+        return result.evaluate(self._points, _index(result, t), field)
+
+    def sizes(self, values: Array) -> Array:
+        """The mean size of the values, and that of the values less their mean.
+
+        The first goes with the distance that an interface has moved. The second shows a small pattern on a
+        large drift.
+        """
+        inside = np.isfinite(values)
+        values, weights = values[inside], self._weights[inside] / self._weights[inside].sum()
+        return np.array([weights @ np.abs(values), weights @ np.abs(values - weights @ values)])
+
+
+def _index(result: Result, t: float) -> int:
+    return int(np.argmin(np.abs(result.times - t)))
+
+
+def _columns(run: Result, repeat: Result, until: float) -> dict[str, float]:
+    """Each column's difference, over the range that it has covered, or its field has."""
+    own, other = (_history(result, until) for result in (run, repeat))
+    found = {}
+    for name in own:
+        if not (match := _COLUMNS.fullmatch(name)) or name not in other:
+            continue
+        kind, suffix = match[1], match[2] or ""
+        if kind and suffix and suffix[1:] not in run.fields:
+            continue
+        if not np.isfinite(gap := abs(own[name][-1] - other[name][-1])):
+            continue
+        scale = max(np.nanmax(own[name]) - np.nanmin(own[name]), _LEAST_COLUMN_CHANGE * abs(own[name][-1]))
+        if kind == "length":
+            scale = own[name][-1]
+        elif kind:
+            span = own[f"max{suffix}"].max() - own[f"min{suffix}"].min()
+            scale = max(scale, span if kind in ("min", "max") else _LEAST_COLUMN_CHANGE * span * _volume(run))
+        found[name] = float(gap / max(scale, gap)) if gap else 0.0
+    return found
+
+
+def _history(result: Result, until: float) -> dict[str, Array]:
+    rows = 1 + int(np.argmin(np.abs(result.history["time"] - until)))
+    return {name: column[:rows] for name, column in result.history.items()}
+
+
+def _volume(result: Result) -> float:
+    """That of the domain, roughly."""
+    mesh = result.mesh_at(-1)
+    return float(mesh.area * (2 * np.pi * mesh.points[:, 0].mean() if result.axisymmetric else 1.0))

@@ -1,0 +1,180 @@
+"""The cases with which a stored run is repeated."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parc1vem.analysis.result import Result, load
+from parc1vem.case import Case, case_from_tables
+from parc1vem.case.settings import RUN_MESH_KEYS
+from parc1vem.errors import InputError
+from parc1vem.simulation.restart.own_case import Tables, lacking_keys, recorded_case
+from parc1vem.solver.convergence import USUAL_TOLERANCE
+from parc1vem.storage.casefile import python_keys
+
+TIGHTER = 30.0
+"""The more accurate steps have a tolerance this many times below the run's, and the default."""
+_LEAST_TOLERANCE = 1e-10
+# The repeats are also compared at so many times, which part the run's steps evenly.
+_TIMES = 8
+# Times are printed with about seven digits.
+_SAME_TIME = 1e-6
+# The work of a repeat over that of the run. Halving the cells of an adaptive mesh only doubles their number.
+_WORK = {"space": 5.0, "time": 2.2, "same": 1.0}
+_ADAPTIVE_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """What every rank knows of the run that is checked.
+
+    Attributes:
+        until: the time at which it is checked.
+        is_saved: whether it has a snapshot then. If not, it is itself repeated up to that time.
+        times: those at which the repeats are saved. The last is `until`.
+        adapt_h: the least that it had, if it is adaptive.
+        core_seconds: what it took up to `until`, if that is known.
+    """
+
+    directory: Path
+    name: str
+    tables: Tables
+    until: float
+    is_saved: bool
+    times: list[float]
+    adapt_h: float | None
+    core_seconds: float | None
+    warnings: list[str]
+
+    @classmethod
+    def read(cls, directory: str | Path, until: float | None) -> "StoredRun":
+        """`until` is by default the last time that was saved."""
+        result = load(directory)
+        if not len(result.times) or result.times[0] > 0:
+            raise InputError(
+                f"{directory} does not hold its state at t = 0, from which it is to be repeated."
+            )
+        name, tables = recorded_case(result.directory)
+        history, summary = result.history, result.summary
+        reached = max(result.times[-1], history["time"].max(initial=0.0))
+        until = float(result.times[-1] or reached if until is None else until)
+        if not reached:
+            raise InputError(f"{directory} has taken no step, so there is nothing to check.")
+        if not 0 < until <= reached * (1 + _SAME_TIME):
+            raise InputError(
+                f"until = {until:g} must be above 0, and at most the run's last time, {reached:g}."
+            )
+        until = next((float(t) for t in (*result.times, reached) if abs(t - until) <= _SAME_TIME * t), until)
+        steps = history["time"][(history["time"] > 0) & (history["time"] < until)]
+        # The run's own stops are kept, since they change its steps.
+        times = {*steps[len(steps) * np.arange(1, _TIMES) // _TIMES].tolist()} if len(steps) else set()
+        times |= {*result.times[(result.times > 0) & (result.times < until)].tolist(), until}
+        return cls(
+            result.directory,
+            name,
+            tables,
+            until,
+            until in result.times,
+            sorted(times),
+            _adapt_h(tables, summary),
+            _core_seconds(result, until),
+            summary.get("warnings", []),
+        )
+
+    @property
+    def kinds(self) -> list[str]:
+        """The repeats that are needed."""
+        return ["time", "space"] if self.is_saved else ["same", "time", "space"]
+
+    @property
+    def work(self) -> float:
+        """About that of all the repeats, over the run's own up to `until`."""
+        return sum(
+            _WORK[kind] * (_ADAPTIVE_SHARE if self.adapt_h and kind == "space" else 1) for kind in self.kinds
+        )
+
+    def case(self, kind: str, objects: Mapping[str, Any]) -> Case:
+        """That of a repeat, for the stored mesh. `objects` are tables with the callables that the run had."""
+        tables = copy.deepcopy(self.tables)
+        tables["mesh"] = {key: value for key, value in tables["mesh"].items() if key in RUN_MESH_KEYS}
+        tables["output"] = {"times": self.times, "picture": False}
+        for key in ("max_steps", "steady"):
+            tables["time"].pop(key, None)
+        if kind == "space":
+            tables["mesh"]["refine"] = tables["mesh"].get("refine", 0) + 1
+            if self.adapt_h:
+                tables["adapt"]["h"] = self.adapt_h / 2
+        elif kind == "time":
+            _sharpen_steps(tables)
+        _replace_starts(tables, self.directory, objects, keeps_vertices=kind != "space")
+        if lacking := lacking_keys(tables, objects):
+            raise InputError(
+                f"{self.directory} was run from Python, with an object for {' and '.join(lacking)} that no "
+                "file can hold. Call parc1vem.verify, and give it those again."
+            )
+        try:
+            return case_from_tables(self.name, tables, objects, self.directory)
+        except InputError as error:
+            raise InputError(f"The case of {self.directory}: {error}") from None
+
+
+def _adapt_h(tables: Tables, summary: dict[str, Any]) -> float | None:
+    if not tables.get("adapt", {}).get("enabled"):
+        return None
+    facts = summary.get("mesh", {})
+    # Earlier releases recorded only the smallest cell, which is between half of h and all of it.
+    if h := tables["adapt"].get("h") or facts.get("adapt_h") or 1.5 * facts.get("smallest_cell", 0):
+        return float(h)
+    raise InputError("The run has no summary.json, which says how fine its cells are. Resume it first.")
+
+
+def _core_seconds(result: Result, until: float) -> float | None:
+    history, summary = result.history, result.summary
+    if not summary.get("steps"):
+        return None
+    work = history["newton_iterations"] * history.get("cells", 1.0)
+    done, share = work[history["time"] <= summary["time"]].sum(), work[history["time"] <= until].sum()
+    seconds = summary.get("total_wall_seconds", summary["wall_seconds"])
+    return float(seconds * summary["ranks"] * (share / done if done else 1.0))
+
+
+def _sharpen_steps(tables: Tables) -> None:
+    """Adaptive steps of the highest order, since shorter fixed ones can miss a growing mode just as well."""
+    time = tables["time"]
+    tolerance = max(min(time.get("tolerance", 1.0), USUAL_TOLERANCE) / TIGHTER, _LEAST_TOLERANCE)
+    tables["time"] = {"end": time["end"], "tolerance": tolerance, "integrator": "esdirk4"}
+    if longest := time.get("step") or time.get("max_step"):
+        tables["time"]["max_step"] = longest / 2 if time["integrator"] == "esdirk4" else longest
+    if tables["solver"].get("tolerance", 0.0) > tolerance:
+        del tables["solver"]["tolerance"]
+
+
+def _replace_starts(
+    tables: Tables, directory: Path, objects: Mapping[str, Any], *, keeps_vertices: bool
+) -> None:
+    """Take from the stored state at t = 0 what cannot be made again.
+
+    That is a file or an array, which may be gone, and on other vertices noise. An expression is projected
+    anew, so that the error of that counts too.
+    """
+    common, stored = tables.setdefault("initial", {}), {"file": str(directory), "time": 0.0, "noise": 0.0}
+
+    def is_lost(start: dict[str, Any], noise: float, given: object) -> bool:
+        is_object = any(python_keys(start)) and given is None
+        return "file" in start or is_object or bool(noise and not keeps_vertices)
+
+    given = objects.get("initial", {}).get("u")
+    if "fields" not in tables and is_lost(common, common.get("noise", 0), given):
+        tables["initial"] = stored
+    for name, field in tables.get("fields", {}).items():
+        start = field.get("initial", common)
+        start = start if isinstance(start, dict) and "sha256" not in start else {"u": start}
+        noise = field.get("noise", start.get("noise", common.get("noise", 0)))
+        if is_lost(start, noise, objects.get("fields", {}).get(name, {}).get("initial", given)):
+            field.pop("noise", None)
+            field["initial"] = stored
+            tables["initial"] = {key: common[key] for key in ("noise", "seed") if key in common}
