@@ -64,7 +64,7 @@ class Targets:
     @classmethod
     def of(cls, physics: Physics, seen: Seen, patches: Patches, h: float | None) -> "Targets":
         """For the `patches` of the coarse mesh, and the user's `h`, if any."""
-        coarse, pinning = patches.coarse_sizes.max(), Pinning.on(triangles=patches.is_triangle.mean() > 0.5)
+        coarse, pinning = patches.coarse_sizes.max(), Pinning.on(4 - patches.is_triangle.mean())
         with np.errstate(divide="ignore"):
             lengths, depths, tails = 1 / np.sqrt([seen.concavity, seen.convexity / 2, seen.stiffness])
         fallback, thinnest = np.array([_WITHOUT_INTERFACE, _THINNEST_LAYER]) * coarse / _FINEST[0]

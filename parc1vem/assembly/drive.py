@@ -14,6 +14,8 @@ from parc1vem.scheme.terms import Role
 
 # The energy is differenced over a change of this fraction of the state's size.
 _NUDGE = 1e-6
+# A change of this fraction of the energy may be round-off.
+_ROUND_OFF = 1e-14
 
 
 class Motion(NamedTuple):
@@ -37,6 +39,8 @@ class DriveGauge:
     def __call__(self, t: float, state: Array, rate: Array, energy: float) -> Motion:
         """Collective. Across an interface κ|∇u|² adds up to its tension, and ∂u/∂t is speed times |∇u|."""
         system = self._system
+        if system.traits.carried:  # a flow moves interfaces without any force
+            return Motion()
         local = system.unknowns(system.assembler.with_ghosts(state, system.column_factors))
         gradients = local[:, : system.n_fields, 1:] / self._sizes[:, None, None]
         rates = system.unknowns(system.assembler.with_ghosts(rate, system.column_factors))[:, :, 0]
@@ -50,7 +54,7 @@ class DriveGauge:
             return Motion()
         is_primal = system.scheme.form == "primal"
         power = self._fall(t, state, rate, energy) if is_primal else self._power(t, state, rate)
-        return Motion(sweep / tension, abs(power) / sweep if math.isfinite(power) else math.inf)
+        return Motion(sweep / tension, power / sweep if math.isfinite(power) else math.inf)
 
     def _power(self, t: float, state: Array, rate: Array) -> float:
         """The terms of the mobility, tested with the potentials, and m(∂u/∂t, ∂u/∂t) / M for the rest."""
@@ -62,8 +66,11 @@ class DriveGauge:
                     system.guarded(term.add_residual, sample, sums)
             power += sum(np.vdot(sample.unknowns[potentials[i]], part) for i, part in sums.total().items())
         system.raise_failure()
+        physics = system.scheme.physics
+        sourced = {i for material in physics.materials for i in material.sources}
         for i, own in enumerate(system.functions(rate)[: system.n_fields]):
-            if i not in potentials:
+            # A source drives such a field just as its potential does.
+            if i not in potentials or (i in sourced and not physics.fields[i].conserved):
                 power += own @ system.space.times_mass(own) / system.scheme.scales.mobility[i]
         return float(system.space.total(power)[0])
 
@@ -72,7 +79,8 @@ class DriveGauge:
         system = self._system
         size, pace = system.space.largest(np.abs(state).max(initial=0.0), np.abs(rate).max(initial=0.0))
         dt = _NUDGE * size / pace
-        return float((energy - system.energy(t, state + dt * rate)) / dt)
+        fall = abs(energy - system.energy(t, state + dt * rate))
+        return float(max(fall, _ROUND_OFF * abs(energy)) / dt)
 
     @cached_property
     def _sizes(self) -> Array:

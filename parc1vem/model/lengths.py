@@ -17,6 +17,7 @@ JUMP = 0.75
 """A field that changes by this share of its range between two vertices has a whole interface there."""
 # At this many times the drive that pins it, an interface's speed is right to 1%.
 _FREE = 7.0
+_MOSTLY_TRIANGLES, _MOSTLY_POLYGONS = 3.5, 5.0
 # A difference of this fraction of its terms is round-off.
 _CANCELLED = 1e-12
 
@@ -31,9 +32,11 @@ class Pinning(NamedTuple):
     exponent: float
 
     @classmethod
-    def on(cls, *, triangles: bool) -> "Pinning":
-        """Fitted to fronts of the default f, from h = 0.85ℓ to 1.7ℓ. Squares stand for all other polygons."""
-        return cls(0.015, 5.3) if triangles else cls(0.23, 9.25)
+    def on(cls, vertices: float) -> "Pinning":
+        """For cells with so many vertices on average. Each is fitted to the default f, from h = ℓ to 2ℓ."""
+        if vertices < _MOSTLY_TRIANGLES:
+            return cls(0.025, 5.6)
+        return cls(0.23 if vertices < _MOSTLY_POLYGONS else 0.1, 9.25)
 
     def threshold(self, size: Array | float) -> Array:
         """The drive below which an interface sticks."""

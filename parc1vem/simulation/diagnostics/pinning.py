@@ -16,6 +16,8 @@ MOST_LOST = 0.02
 _LEAST_LOSS = 0.1
 # A cell is in a phase if κ|∇u|² is below this share of its peak, to which its energy is then known.
 _FLAT = 1e-6
+# An interface that rests under more than this many times the pinning drive is held by its curvature.
+_MOST_HELD = 4.0
 # The tension of an interface, over its length and the peak of κ|∇u|².
 _TENSION = 4 * math.sqrt(2) / 3
 # The cells that are advised are at most this fraction of the present ones, and at least this one.
@@ -28,7 +30,9 @@ def share_lost(run: Observation) -> Reading:
     Lengths and drives are in the interface's length ℓ. Over the pinning drive p, a drive d loses about
     (p/d)²/2 of its speed. An interface that has stuck shows no drive, so then the phases are compared.
     """
-    seen, t = run.seen, run.stepper.time
+    seen, t, traits = run.seen, run.stepper.time, run.stepper.system.traits
+    if traits.fed - traits.responsive:  # interfaces have to take up a given supply
+        return Reading()
     if run.is_due or "pinning drive" not in seen:
         found = run.once(interfaces)
         seen["pinning drive"] = found.threshold if found.ratio <= COARSE else 0.0
@@ -39,7 +43,7 @@ def share_lost(run: Observation) -> Reading:
         return Reading()
     drive, way = motion.drive * length, motion.speed * dt / length
     loss = way * (min(1.0, (threshold / drive) ** 2 / 2) if drive else 1.0)
-    if drive < threshold and max(_FLAT, drive) < (tilt := _tilt(run)) / 2 < threshold:
+    if drive < threshold and 2 * max(_FLAT, drive) < (tilt := _tilt(run)) < _MOST_HELD * threshold:
         drive = tilt
         way = loss = tilt * _pace(run, length) * dt
     for name, part in (("way", way), ("way lost", loss), ("drive of the loss", loss and loss * drive)):

@@ -62,10 +62,9 @@ def interfaces(run: Observation) -> Interfaces:
     materials = range(len(system.scheme.physics.materials))
     steepest = space.largest(*(wave_numbers[domain.regions == n].max(initial=0.0) for n in materials))
     concave = wave_numbers > 0
-    ratios, is_triangle = (wave_numbers * sizes)[concave], np.diff(domain.mesh.offsets)[concave] == 3
-    total, on_triangles = space.total(ratios.sum(), ratios @ is_triangle)
-    # Refinement gives some triangles a further vertex.
-    pinning = Pinning.on(triangles=on_triangles > total / 3)
+    ratios, counts = (wave_numbers * sizes)[concave], np.diff(domain.mesh.offsets)[concave]
+    total, vertices = space.total(ratios.sum(), ratios @ counts)
+    pinning = Pinning.on(vertices / total if total else 0.0)
     thresholds = space.total(ratios @ pinning.threshold((sizes * steepest[domain.regions])[concave]))[0]
     largest = float(space.largest(ratios.max(initial=0.0))[0])
     return Interfaces(largest, float(steepest.max()), pinning, float(thresholds / total) if total else 0.0)

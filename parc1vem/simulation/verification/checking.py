@@ -136,10 +136,11 @@ class Check:
             load(output / "space"),
             load(output / "time"),
         )
-        found = compare(*results)
+        found = compare(*results, same_steps=stored.has_usual_steps)
         worst = max(found.fields, key=lambda name: max(found.space[name], found.time[name]))
+        drawn = picture(*results, worst, same_steps=stored.has_usual_steps)
         with reporting(output):
-            (output / _PICTURE).write_bytes(picture(*results, worst))
+            (output / _PICTURE).write_bytes(drawn)
         return Report(stored, found, self._within, doubts, output / _PICTURE)
 
     def _say(self, text: str) -> None:

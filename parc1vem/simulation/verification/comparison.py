@@ -13,8 +13,10 @@ from parc1vem.mesh.polygons import cell_areas, next_half_edges
 
 # The fields are compared at no more points than this.
 _MOST_POINTS = 200_000
-# A field counts as changed by at least this share of its own variation, and this one of its size.
-_LEAST_CHANGE, _ROUND_OFF = 1e-3, 1e-9
+# A field counts as changed by at least this share of its size.
+_ROUND_OFF = 1e-9
+# It is at rest if it changes by under this share of its variation, and on finer cells by this share of that.
+_AT_REST, _VANISHING = 0.01, 0.25
 # A column counts as changed by at least this share of its size.
 _LEAST_COLUMN_CHANGE = 1e-3
 _COLUMNS = re.compile(r"energy|(mass|inflow|min|max|length)(_.+)?")
@@ -27,7 +29,7 @@ class Comparison:
     Attributes:
         space, time: at the last time, for each field and then for each column of the history.
         course: for each time that was saved, the largest difference between the two repeats' fields.
-        still: the fields that have hardly changed.
+        still: the fields that are at rest, and so are held against their own variation.
     """
 
     fields: tuple[str, ...]
@@ -37,34 +39,40 @@ class Comparison:
     still: list[str]
 
 
-def compare(run: Result, finer: Result, sharper: Result) -> Comparison:
-    """At the last time of the repeats, on `finer` cells and with `sharper` steps."""
+def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) -> Comparison:
+    """At the last time of the repeats, on `finer` cells and with `sharper` steps.
+
+    The first is held against the run if it took the `same_steps`, and otherwise against the second.
+    """
     until = float(finer.times[-1])
-    space, time, still = dict[str, float](), dict[str, float](), []
-    gaps, changes = np.zeros((2, len(run.fields), len(finer.times), 2))
+    space, time, still = dict[str, float](), dict[str, float](), list[str]()
+    pairs = (space, run if same_steps else sharper, finer), (time, run, sharper)
+    gaps, *changes = np.zeros((3, len(run.fields), len(finer.times), 2))
     for index, t in enumerate(finer.times):
         probe = _Probe(finer, index)
         for i, name in enumerate(run.fields if index else ()):
             now = [probe.values(each, t, name) for each in (finer, sharper)]
             starts = (probe.values(each, 0.0, name) for each in (finer, sharper))
             gaps[i, index] = probe.sizes(now[0] - now[1])
-            changes[i, index] = np.max([probe.sizes(a - b) for a, b in zip(now, starts, strict=True)], axis=0)
+            for change, later, earlier in zip(changes, now, starts, strict=True):
+                change[i, index] = probe.sizes(later - earlier)
     for i, name in enumerate(run.fields):
-        own, change = probe.values(run, until, name), changes[i].max(axis=0)
-        size, variation = probe.sizes(own)
-        least = _LEAST_CHANGE * variation + _ROUND_OFF * max(size, change[0]) + np.finfo(float).tiny
-        still += [name] * bool(change[0] < least)
-        scales = np.maximum(change, least)
-        for found, repeat in ((space, finer), (time, sharper)):
-            found[name] = float(np.max(probe.sizes(probe.values(repeat, until, name) - own) / scales))
+        on_finer, on_own = (change[i].max(axis=0) for change in changes)
+        size, variation = probe.sizes(probe.values(run, until, name))
+        scales = np.maximum(on_finer, on_own) + _ROUND_OFF * max(size, on_own[0]) + np.finfo(float).tiny
+        if on_own[0] < _AT_REST * variation and on_finer[0] < _VANISHING * on_own[0]:
+            still, scales = [*still, name], variation
+        for found, *results in pairs:
+            own, other = (probe.values(result, until, name) for result in results)
+            found[name] = float(np.max(probe.sizes(other - own) / scales))
         gaps[i] /= scales
-    for found, repeat in ((space, finer), (time, sharper)):
-        found |= {name: gap for name, gap in _columns(run, repeat, until).items() if name not in found}
+    for found, one, repeat in pairs:
+        found |= {name: gap for name, gap in _columns(one, repeat, until).items() if name not in found}
     course = dict(zip(finer.times.tolist(), gaps.max(axis=(0, 2)).tolist(), strict=True))
     return Comparison(run.fields, space, time, course, still)
 
 
-def picture(run: Result, finer: Result, sharper: Result, field: str) -> bytes:
+def picture(run: Result, finer: Result, sharper: Result, field: str, *, same_steps: bool) -> bytes:
     """A PNG of the field, and of where each repeat differs from it."""
     until, points = float(finer.times[-1]), finer.mesh_at(-1).points
     frame = Frame.around(points.min(axis=0), points.max(axis=0), 480)
@@ -76,9 +84,10 @@ def picture(run: Result, finer: Result, sharper: Result, field: str) -> bytes:
         rows = np.column_stack([result.field(field, i) - level, result.gradient(i, field)])
         return shade(result.mesh_at(i), rows, frame).astype(float)
 
-    own = image(run)
-    images = {field: own + level, "cells": np.abs(image(finer) - own), "steps": np.abs(image(sharper) - own)}
-    return png(images, frame, f"{field} at t = {until:.6g}, and its errors")
+    own, sharp = image(run), image(sharper)
+    in_space, in_time = np.abs(image(finer) - (own if same_steps else sharp)), np.abs(sharp - own)
+    title = f"{field} at t = {until:.6g}, and the error of its cells and steps"
+    return png({field: own + level, "|cells|": in_space, "|steps|": in_time}, frame, title)
 
 
 class _Probe:

@@ -91,11 +91,22 @@ class StoredRun:
         return ["time", "space"] if self.is_saved else ["same", "time", "space"]
 
     @property
+    def has_usual_steps(self) -> bool:
+        """Whether its steps are as good as the default ones.
+
+        If not, their error may be quite another on finer cells. That repeat then takes accurate steps too,
+        and is compared with the other repeat.
+        """
+        time = self.tables["time"]
+        loosest = max(time.get("tolerance", 1.0), self.tables["solver"].get("tolerance", 0.0))
+        return time["integrator"] == "esdirk4" and loosest <= USUAL_TOLERANCE
+
+    @property
     def work(self) -> float:
         """About that of all the repeats, over the run's own up to `until`."""
-        return sum(
-            _WORK[kind] * (_ADAPTIVE_SHARE if self.adapt_h and kind == "space" else 1) for kind in self.kinds
-        )
+        space = _WORK["space"] * (_ADAPTIVE_SHARE if self.adapt_h else 1.0)
+        space *= 1.0 if self.has_usual_steps else _WORK["time"]
+        return space + sum(_WORK[kind] for kind in self.kinds if kind != "space")
 
     def case(self, kind: str, objects: Mapping[str, Any]) -> Case:
         """That of a repeat, for the stored mesh. `objects` are tables with the callables that the run had."""
@@ -108,8 +119,8 @@ class StoredRun:
             tables["mesh"]["refine"] = tables["mesh"].get("refine", 0) + 1
             if self.adapt_h:
                 tables["adapt"]["h"] = self.adapt_h / 2
-        elif kind == "time":
-            _sharpen_steps(tables)
+        if kind == "time" or (kind == "space" and not self.has_usual_steps):
+            _sharpen_steps(tables, bounded=kind == "time")
         _replace_starts(tables, self.directory, objects, keeps_vertices=kind != "space")
         if lacking := lacking_keys(tables, objects):
             raise InputError(
@@ -142,12 +153,15 @@ def _core_seconds(result: Result, until: float) -> float | None:
     return float(seconds * summary["ranks"] * (share / done if done else 1.0))
 
 
-def _sharpen_steps(tables: Tables) -> None:
-    """Adaptive steps of the highest order, since shorter fixed ones can miss a growing mode just as well."""
+def _sharpen_steps(tables: Tables, *, bounded: bool) -> None:
+    """Adaptive steps of the highest order, since shorter fixed ones can miss a growing mode just as well.
+
+    If they are `bounded`, none is longer than the run's own fixed step.
+    """
     time = tables["time"]
     tolerance = max(min(time.get("tolerance", 1.0), USUAL_TOLERANCE) / TIGHTER, _LEAST_TOLERANCE)
     tables["time"] = {"end": time["end"], "tolerance": tolerance, "integrator": "esdirk4"}
-    if longest := time.get("step") or time.get("max_step"):
+    if longest := (bounded and time.get("step")) or time.get("max_step"):
         tables["time"]["max_step"] = longest / 2 if time["integrator"] == "esdirk4" else longest
     if tables["solver"].get("tolerance", 0.0) > tolerance:
         del tables["solver"]["tolerance"]

@@ -62,12 +62,12 @@ class Report:
     def advice(self) -> list[str]:
         """The verdict, and what to do."""
         bound, found = _percent(self.within), self.found
+        said = [f"{name} is at rest, so its difference is relative to its variation." for name in found.still]
         if self.passed:
-            said = [f"Every field is within {bound}."]
+            said.append(f"Every field is within {bound}.")
             if count := len(self.run.warnings):
                 said.append(f"The run's {count} warning{'s' * (count > 1)} in summary.json may still apply.")
             return said
-        said = []
         if (worst := self._worst(found.space)) > self.within or self.doubts:
             more = self.doubts or worst > _GAIN_OF_HALVING * self.within
             said.append(f"The cells are too large: {self._finer_cells()}{', or go further' * bool(more)}.")
@@ -77,9 +77,7 @@ class Report:
             )
         if (worst := self._worst(found.time)) > self.within:
             said.append(f"The steps are too long: {self._shorter_steps(worst)}.")
-        if still := [name for name in found.still if max(found.space[name], found.time[name]) > self.within]:
-            said.append(f"{', '.join(still)} has hardly changed, which makes a small error count for much.")
-        elif self.agree_until:
+        if self.agree_until:
             said.append(
                 f"The fields agree to {bound} up to t = {self.agree_until:.4g}. If the pattern is chaotic, "
                 "no setting keeps it the same for long: then rely on the energy and the other columns."
