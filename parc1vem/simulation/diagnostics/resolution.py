@@ -23,6 +23,9 @@ MOST_WEAR = 400.0
 """A droplet that is carried with this much `wear` ends about 1% RMS from its shape."""
 # The cell size to aim for, in interface lengths √(κ / −f″).
 _AIM = 1.3
+# Fields that overlap in a start can be far more unstable than any interface, but only for about so many of
+# their own times of growth.
+_PASSING = 10.0
 # Next to the end of f's domain, the cell size in decay lengths √(κ / f″) of a phase that gives its value.
 _AIM_TAIL = 8.0
 # A value is near a phase if it is within this fraction of the distance between the two.
@@ -82,7 +85,12 @@ def _wave_numbers(run: Observation, cells: Cells, sample: Sample) -> Array:
         given[field.name] = np.vstack([inside, np.where(jumps, middle, inside[0])])
     at = {name: values.ravel() for name, values in given.items()} | {"t": sample.t}
     concavities = curvatures(physics, physics.materials[cells.region], at)[0].reshape(given["x"].shape)
-    return np.sqrt(concavities.max(axis=0, initial=0.0))
+    concavity, scales = concavities.max(axis=0, initial=0.0), run.stepper.system.scheme.scales
+    if len(physics.fields) > 1:
+        powers = np.array([[1 + field.conserved] for field in physics.fields])
+        rates = np.max((scales.mobility * scales.kappa)[:, None] * concavity**powers, axis=0)
+        concavity *= jumps | (sample.t * rates > _PASSING)
+    return np.sqrt(concavity)
 
 
 def cell_over_interface(run: Observation) -> Reading:

@@ -5,8 +5,8 @@ import json
 import logging
 import math
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from mpi4py import MPI
 from parc1vem import __version__
 from parc1vem.analysis.result import load
 from parc1vem.case import Case
-from parc1vem.errors import InputError, Interrupted, SolverError
+from parc1vem.errors import InputError, Interrupted, Parc1vemError, SolverError
 from parc1vem.expressions.conversion import as_number, as_positive
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.collective import from_root, on_all, on_root
@@ -111,19 +111,15 @@ class Check:
     ) -> dict[str, str]:
         """Its warnings, by kind."""
         self._say(f"Running it {_PURPOSES[kind]}, in {self._output / kind}")
-        with one_blas_thread():
-            run = Run(
-                self._comm, case, mesh, self._output / kind, from_root(self._comm, lambda: self._mode(kind))
-            )
+        mode = from_root(self._comm, lambda: self._mode(kind))
+        with one_blas_thread(), _without_warnings():
+            run = Run(self._comm, case, mesh, self._output / kind, mode)
             try:
                 on_root(self._comm, lambda: self._mark(kind, self._digest(kind)))
                 run.advance(self.stored.until, lambda: progress(run.row), math.inf)
-            except SolverError as error:
-                raise SolverError(
-                    f"The run cannot be checked, since it fails {_PURPOSES[kind]}. {error}"
-                ) from None
-            except Interrupted:
-                raise Interrupted("Stopped by a signal. The repeats are saved: run verify again.") from None
+            except Parc1vemError as error:  # which all ranks have
+                run.destroy()
+                raise _explained(error, kind) from None
             finally:
                 run.release()
             run.destroy()
@@ -146,6 +142,28 @@ class Check:
     def _say(self, text: str) -> None:
         if self._comm.rank == 0:
             logger.info(text)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """Those of a repeat are mostly the run's own. Its summary.json keeps them."""
+
+    def is_no_warning(record: logging.LogRecord) -> bool:
+        return record.levelno != logging.WARNING
+
+    logger.addFilter(is_no_warning)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_no_warning)
+
+
+def _explained(error: Parc1vemError, kind: str) -> Parc1vemError:
+    if isinstance(error, SolverError):
+        return SolverError(f"The run is not to be trusted, since it fails {_PURPOSES[kind]}. {error}")
+    if isinstance(error, Interrupted):
+        return Interrupted("Stopped by a signal. The repeats are saved: the same command goes on with them.")
+    return error
 
 
 def _place(directory: Path, output: str | os.PathLike[str] | None) -> Path:

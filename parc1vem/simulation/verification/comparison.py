@@ -28,7 +28,7 @@ class Comparison:
 
     Attributes:
         space, time: at the last time, for each field and then for each column of the history.
-        course: for each time that was saved, the largest difference between the two repeats' fields.
+        course: the largest difference of any field, at each time at which that is known.
         still: the fields that are at rest, and so are held against their own variation.
     """
 
@@ -48,12 +48,14 @@ def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) ->
     space, time, still = dict[str, float](), dict[str, float](), list[str]()
     pairs = (space, run if same_steps else sharper, finer), (time, run, sharper)
     gaps, *changes = np.zeros((3, len(run.fields), len(finer.times), 2))
+    is_saved = np.isin(finer.times, run.times)
     for index, t in enumerate(finer.times):
         probe = _Probe(finer, index)
         for i, name in enumerate(run.fields if index else ()):
             now = [probe.values(each, t, name) for each in (finer, sharper)]
             starts = (probe.values(each, 0.0, name) for each in (finer, sharper))
-            gaps[i, index] = probe.sizes(now[0] - now[1])
+            others = [now[0], probe.values(run, t, name)] if is_saved[index] else now[:1]
+            gaps[i, index] = np.max([probe.sizes(other - now[1]) for other in others], axis=0)
             for change, later, earlier in zip(changes, now, starts, strict=True):
                 change[i, index] = probe.sizes(later - earlier)
     for i, name in enumerate(run.fields):
@@ -68,7 +70,9 @@ def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) ->
         gaps[i] /= scales
     for found, one, repeat in pairs:
         found |= {name: gap for name, gap in _columns(one, repeat, until).items() if name not in found}
-    course = dict(zip(finer.times.tolist(), gaps.max(axis=(0, 2)).tolist(), strict=True))
+    # With the run's own steps, the finer repeat stands for it between its saved times.
+    known = is_saved | same_steps
+    course = dict(zip(finer.times[known].tolist(), gaps.max(axis=(0, 2))[known].tolist(), strict=True))
     return Comparison(run.fields, space, time, course, still)
 
 

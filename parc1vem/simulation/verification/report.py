@@ -71,10 +71,8 @@ class Report:
         if (worst := self._worst(found.space)) > self.within or self.doubts:
             more = self.doubts or worst > _GAIN_OF_HALVING * self.within
             said.append(f"The cells are too large: {self._finer_cells()}{', or go further' * bool(more)}.")
-        if self.doubts:
-            said.append(
-                "Even the finer cells were warned of, so the error may be larger than the table says."
-            )
+        for doubt in self.doubts[:1]:
+            said.append(f"The error may be larger still, as the finer run warns: {doubt.split('. ')[0]}.")
         if (worst := self._worst(found.time)) > self.within:
             said.append(f"The steps are too long: {self._shorter_steps(worst)}.")
         if self.agree_until:
