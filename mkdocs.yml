@@ -54,6 +54,7 @@ nav:
   - After a run:
       - results.md
       - analysis.md
+      - checking.md
       - formats.md
   - Background:
       - method.md

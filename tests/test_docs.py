@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 NAMED = re.compile(r"(?:#|//) ([\w-]+\.(?:toml|geo|txt))\n")
 # These take minutes, or need Gmsh.
-SLOW = {"tutorial.md"}
+SLOW = {"tutorial.md", "checking.md"}
 
 READER = """
     import json, os, subprocess, sys

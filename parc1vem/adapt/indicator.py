@@ -11,6 +11,7 @@ from mpi4py import MPI
 from parc1vem.adapt.concavity import arguments, foreseen, present
 from parc1vem.adapt.hierarchy import LeafMesh
 from parc1vem.arrays import Array
+from parc1vem.element.cubics import third_differences
 from parc1vem.mesh.polygons import Mesh, half_edge_cells, next_half_edges
 from parc1vem.model.physics import Physics
 from parc1vem.parallel.collective import on_all
@@ -104,7 +105,7 @@ def survey(
     seen = Seen(bounds[0], bounds[1], bounds[2], ranges, seen.drive)
     largest = partial(_largest_share, mesh, ranges)
     change = np.zeros(mesh.n_cells) if rates is None else largest(rates[mesh.connectivity])
-    roughness = largest(_third_differences(mesh, rows))
+    roughness = largest(third_differences(mesh, rows))
     slopes = on_all(comm, lambda: _wall_slopes(leaves, physics, t, values))
     return Survey(seen, now.cells, later.cells, roughness, change, largest(slopes))
 
@@ -112,7 +113,7 @@ def survey(
 def survey_of_data(leaves: LeafMesh, seen: Seen, rows: Array) -> Survey:
     """Collective. For functions that are no fields, and need only be smooth on each cell."""
     mesh, ranges = leaves.cells.mesh, _extremes(leaves.forest.comm, rows[..., 0])[1]
-    roughness, none = _largest_share(mesh, ranges, _third_differences(mesh, rows)), np.zeros(mesh.n_cells)
+    roughness, none = _largest_share(mesh, ranges, third_differences(mesh, rows)), np.zeros(mesh.n_cells)
     return Survey(replace(seen, ranges=ranges), none, none, roughness, none, none)
 
 
@@ -146,13 +147,3 @@ def _wall_slopes(leaves: LeafMesh, physics: Physics, t: float, values: Array) ->
                 kappa = np.array([material.kappa[i, i](**at) for material in physics.materials])
                 slopes[edges, i] = wall.energy.derivative(name)(**at) / kappa[regions, np.arange(len(edges))]
     return slopes
-
-
-def _third_differences(mesh: Mesh, rows: Array) -> Array:
-    """Along each half-edge, what the trapezoidal rule for the slope misses of the rise: (n, n_fields)."""
-    tails = mesh.connectivity
-    heads = tails[next_half_edges(mesh)]
-    x, y = (mesh.points[heads] - mesh.points[tails]).T[..., None]
-    start, end = rows[tails], rows[heads]
-    slopes = (start[..., 1] + end[..., 1]) * x + (start[..., 2] + end[..., 2]) * y
-    return end[..., 0] - start[..., 0] - slopes / 2

@@ -58,14 +58,18 @@ class Transfer:
 
     def at_local_points(self, function: Array) -> Array:
         """The value and gradient at each of this rank's points, (n_points, 3)."""
-        index_map = self._space.index_map
-        local = self._space.assembler.with_ghosts(function).reshape(-1, 3)
-        return _cartesian(local[index_map.local_nodes], index_map.domain.frames)
+        return at_local_points(self._space, function)
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
         for used in (self._scatter, self._slab, self._owned):
             used.destroy()
+
+
+def at_local_points(space: Space, function: Array) -> Array:
+    """As `Transfer.at_local_points`, which needs nothing but the space."""
+    local = space.assembler.with_ghosts(function).reshape(-1, 3)
+    return _cartesian(local[space.index_map.local_nodes], space.index_map.domain.frames)
 
 
 def _cartesian(unknowns: Array, frames: Array) -> Array:

@@ -61,7 +61,7 @@ class AdaptSettings:
     h: float | None = key(
         None,
         as_positive,
-        "The size of the finest cells; from the interface's width if not given.",
+        "The size of the finest cells; from the interface's width and drive if not given.",
         needs="enabled",
     )
 

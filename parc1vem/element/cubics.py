@@ -9,7 +9,7 @@ from parc1vem.arrays import Array
 from parc1vem.element.fit import Fit
 from parc1vem.element.geometry import Polygons, monomial_gradients, monomials
 from parc1vem.element.traces import virtual_space
-from parc1vem.mesh.polygons import Mesh, groups_by_size
+from parc1vem.mesh.polygons import Mesh, groups_by_size, next_half_edges
 
 _CHUNK = 2000
 
@@ -79,6 +79,19 @@ class Cubics:
             [mixed, 2 * a[5] + 2 * a[8] * x + 6 * a[9] * y],
         ]
         return np.einsum("mia,abm,mjb->mij", maps, np.array(local), maps).reshape(-1, 4)[:, [0, 1, 3]]
+
+
+def third_differences(mesh: Mesh, rows: Array) -> Array:
+    """Along each half-edge, what the trapezoidal rule for the slope misses of the rise, which is h³ u‴ / 12.
+
+    The `rows` are (n_points, m, 3), and the result (n, m).
+    """
+    tails = mesh.connectivity
+    heads = tails[next_half_edges(mesh)]
+    x, y = (mesh.points[heads] - mesh.points[tails]).T[..., None]
+    start, end = rows[tails], rows[heads]
+    slopes = (start[..., 1] + end[..., 1]) * x + (start[..., 2] + end[..., 2]) * y
+    return end[..., 0] - start[..., 0] - slopes / 2
 
 
 def _chunks(mesh: Mesh, rows: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -38,11 +38,13 @@ class Goal:
         share: the residual that may be left, over the mass term.
         most_iterations: after so many, the stage has failed.
         seeds: for each block, a rate of change that must be resolved however small it is beside the rest.
+        is_unstable: whether a flat part of the state is, so that any such seed grows.
     """
 
     share: float
     most_iterations: int
     seeds: Array | float = np.inf
+    is_unstable: bool = False
 
 
 class Norms(NamedTuple):

@@ -158,12 +158,14 @@ class Newton:
 
         The stopping rule bounds the constant that mends this. Where round-off or the user's own test ended
         the solve, nothing does, and a source that reads the state is known less well than the state itself.
-        Then the source takes the correction.
+        Then the source takes the correction. So it does while the state is unstable, since a constant would
+        then be a seed.
         """
         stage, balance, u = self._stage, self._balance, self._u.array_r.copy()
         sources = balance.sources(stage.t, u)
         missing = balance.masses(stage.anchor - u) + sources / stage.shift
-        to_sources = missing * (balance.responsive & (self._plain or self._test.at_round_off))[:, None]
+        is_unsafe = stage.goal.is_unstable or self._plain or self._test.at_round_off
+        to_sources = missing * (balance.responsive & is_unsafe)[:, None]
         balance.add(u, missing - to_sources)
         sources -= stage.shift * to_sources
         return Solution(u, self._test.effort, sources.sum(axis=1), balance.constants(missing))

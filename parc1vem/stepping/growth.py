@@ -62,12 +62,12 @@ def growth_at(
     cells = unstable_cells(system, t, u, active)
     local = float(space.largest(cells.rates.max(initial=0.0))[0])
     growth = Growth(local, foldings if local else 0.0, observed)
-    if not (growth.certain and rates):
+    if not growth.certain or (change := rates[0] if rates else system.rate(t, u)) is None:
         return growth
     seeds = np.full(len(uniform), np.inf)
-    noise, drifts = _EPSILON * local * measures.rms(u).max(), measures.moments(rates[0])[0]
+    noise, drifts = _EPSILON * local * measures.rms(u).max(), measures.moments(change)[0]
     for i, growing in zip(active, cells.growing.T, strict=True):
-        rate = system.unknowns(rates[0])[:, system.differential[i]].ravel()
+        rate = system.unknowns(change)[:, system.differential[i]].ravel()
         values = centre_values(space, rate)[cells.numbers[growing]]
         sizes = np.minimum(np.abs(values), np.abs(values - drifts[i])) + noise
         # The geometric mean heeds the tail ahead of a front, which is what will grow.

@@ -232,7 +232,8 @@ class Stepper:
         If it is unstable, solving for it would let round-off seed a pattern that depends on the partition.
         """
         system, is_fixed = self.system, isinstance(self.control, FixedSteps)
-        goal = Goal(self._share, _MOST_ITERATIONS * (1 + is_fixed), _SEED_MARGIN * self.growth.seeds)
+        seeds, is_unstable = _SEED_MARGIN * self.growth.seeds, self.growth.local > 0
+        goal = Goal(self._share, _MOST_ITERATIONS * (1 + is_fixed), seeds, is_unstable)
         stages = NewtonStages(system, self._newton, goal, inside(self.time, t), interrupted)
         if self._rests:
             u = self.u

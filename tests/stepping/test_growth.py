@@ -3,6 +3,7 @@
 import logging
 import math
 
+import numpy as np
 import pytest
 from stepping.kinetics import GAMMA, WIDTH, K, case, front, front_leaving_a_summit, rate, strip
 
@@ -97,3 +98,17 @@ def test_the_log_says_why_steps_are_short(caplog):
         _, summary = finished(tables)
     assert caplog.text.count("is shortened by a mode that grows at the rate 625") > 5
     assert caplog.text.count("is rejected") == summary["counts"].get("rejected_steps", 0)
+
+
+@pytest.mark.parametrize("h", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_the_solver_seeds_nothing_ahead_of_a_fisher_front(h):
+    """Ahead of the front an error of 10⁻⁹, of the first solve or of the mass, would grow to full size."""
+    model = {"free_energy": "u**2 / 2", "kappa": 0, "source": "u * (1 - u)"}
+    tables = {"mesh": {"size": [60, h], "h": h}, "model": model, "initial": {"u": "x < 5"}}
+    with parc1vem.Simulation(**tables, time={"end": 20}) as simulation:
+        simulation.run()
+        found = simulation.state["mass"] / h
+    u = (np.arange(300) < 25).astype(float)
+    for _ in range(20000):
+        u += 1e-3 * (np.diff(u, 2, prepend=u[0], append=u[-1]) / 0.2**2 + u * (1 - u))
+    assert found == pytest.approx(0.2 * u.sum(), rel=0.005)

@@ -1,6 +1,6 @@
 """Every sign of a wrong answer that a run is watched for, with its remedy."""
 
-from parc1vem.simulation.diagnostics import evolution, modelling, pinning, resolution
+from parc1vem.simulation.diagnostics import evolution, modelling, pinning, resolution, smoothness
 from parc1vem.simulation.diagnostics.diagnostic import Diagnostic
 
 DIAGNOSTICS = (
@@ -70,6 +70,13 @@ DIAGNOSTICS = (
         pinning.MOST_LOST,
         "By t = {t:g} the interfaces' drive is so weak that the cells may slow or pin them. Cells of "
         "h = {aim:.2g} would do, which is {factor:.2g} times smaller ({how}).",
+    ),
+    Diagnostic(
+        "rough",
+        smoothness.roughness,
+        smoothness.ROUGH,
+        "At t = {t:g} {name} varies within single cells, and may be wrong by several per cent. Make the "
+        "cells {factor:.2g} times smaller ({how}).",
     ),
     Diagnostic(
         "layer",

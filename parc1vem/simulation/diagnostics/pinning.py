@@ -21,7 +21,7 @@ _MOST_HELD = 4.0
 # The tension of an interface, over its length and the peak of κ|∇u|².
 _TENSION = 4 * math.sqrt(2) / 3
 # The cells that are advised are at most this fraction of the present ones, and at least this one.
-_FINER, _FINEST = 0.8, 1 / 3
+_FINER, _FINEST = 0.7, 1 / 3
 
 
 def share_lost(run: Observation) -> Reading:

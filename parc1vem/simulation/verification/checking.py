@@ -36,7 +36,7 @@ _PICTURE = "differences.png"
 _MARK = ".parc1vem-verify"
 _PURPOSES = {"same": "as it was", "time": "with more accurate steps", "space": "on cells of half the size"}
 # After these warnings, the finer cells may be wrong in the same way as the run's own.
-_DOUBTS = ("resolution", "pinning", "layer", "source")
+_DOUBTS = ("resolution", "pinning", "rough", "layer", "source")
 
 
 class Check:
