@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from parc1vem.stepping.forcing import SAME_TIME
 from parc1vem.stepping.integrators import Integrator
 
+SAME_TIME = 1e-12
+"""Times that differ by this fraction are the same. Stages keep this far inside their step."""
 # Adaptive steps are powers of this times the first one. Runs on different numbers of ranks, whose error
 # estimates differ slightly, then mostly take the same steps.
 _RUNG = 2 ** (1 / 4)

@@ -17,9 +17,8 @@ from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.timeline import around_switches, factors_in_time, switches, timed_functions
 from parc1vem.scheme.scales import scattered
 from parc1vem.scheme.terms import Term
+from parc1vem.stepping.controller import SAME_TIME
 
-SAME_TIME = 1e-12
-"""Times that differ by this fraction are the same. Stages keep this far inside their step."""
 BRIEF = 1e-9
 """The forcing cuts no step below this fraction of t. What is briefer counts as a jump."""
 # A function is sampled at so many times over the whole run, and at no fewer than so many in a step.

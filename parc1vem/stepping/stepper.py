@@ -14,9 +14,9 @@ from parc1vem.assembly.measures import Measures
 from parc1vem.case import SolverSettings, TimeSettings
 from parc1vem.solver.convergence import USUAL_TOLERANCE, Goal
 from parc1vem.solver.newton import Newton, StageFailure
-from parc1vem.stepping.controller import AdaptiveSteps, FixedSteps
+from parc1vem.stepping.controller import SAME_TIME, AdaptiveSteps, FixedSteps
 from parc1vem.stepping.error_norm import UNDAMPED_ERROR, ErrorNorm, error_weight
-from parc1vem.stepping.forcing import BRIEF, SAME_TIME, Forcing, inside
+from parc1vem.stepping.forcing import BRIEF, Forcing, inside
 from parc1vem.stepping.growth import Growth, growth_at, observed_rate
 from parc1vem.stepping.integrators import INTEGRATORS, Attempt, StepHistory, restart
 from parc1vem.stepping.saved import SavedStepper

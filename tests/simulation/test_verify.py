@@ -176,6 +176,25 @@ def test_a_repeat_that_fails_is_reported(tmp_path):
     assert "fails with more accurate steps" in said and len(said.splitlines()) == 1
 
 
+@slow
+def test_an_absent_phase_and_many_snapshots(tmp_path):
+    model = {"gamma": 0.1, "free_energy": "(1 - a**2)**2 / 4 + b**2 * (1 + a**2)"}
+    fields = {"a": {"initial": "0.1 * cos(pi * x)"}, "b": {"initial": 0}}
+    tables = {"mesh": {"n": 8}, "model": model, "fields": fields, "time": {"end": 0.5}}
+    assert parc1vem.verify(stored(tmp_path / "run", **tables, output={"every": 0.005}))["passed"]
+    assert len(parc1vem.load(tmp_path / "run-verify" / "space").times) < 35
+
+
+@slow
+def test_the_paper_scheme(tmp_path):
+    """Its small wave grows at the exact rate k² (1 − γ² k²) only in the limit."""
+    tables = {"mesh": {"n": 6}, "model": {"gamma": 0.1}, "initial": {"u": "1e-3 * cos(pi * x)"}}
+    run = stored(tmp_path / "run", **tables, method={"scheme": "paper"}, time={"end": 0.1, "step": 1e-3})
+    exact = 1e-3 * np.exp(0.1 * np.pi**2 * (1 - 0.01 * np.pi**2))
+    error, found = abs(parc1vem.load(run).u(-1).max() - exact) / (exact - 1e-3), parc1vem.verify(run)
+    assert error / 3 < max(found["space"]["u"], found["time"]["u"]) < 3 * error
+
+
 QUALITIES = [
     ("quad", 1.4, {}),
     ("triangle", 2.2, {}),

@@ -29,7 +29,7 @@ class Comparison:
     Attributes:
         space, time: at the last time, for each field and then for each column of the history.
         course: the largest difference of any field, at each time at which that is known.
-        still: the fields that are at rest, and so are held against their own variation.
+        still: the fields that are at rest, and so are held against their variation or the largest field.
     """
 
     fields: tuple[str, ...]
@@ -58,15 +58,21 @@ def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) ->
             gaps[i, index] = np.max([probe.sizes(other - now[1]) for other in others], axis=0)
             for change, later, earlier in zip(changes, now, starts, strict=True):
                 change[i, index] = probe.sizes(later - earlier)
+    largest = max(probe.sizes(probe.values(run, until, name))[0] for name in run.fields)
     for i, name in enumerate(run.fields):
         on_finer, on_own = (change[i].max(axis=0) for change in changes)
         size, variation = probe.sizes(probe.values(run, until, name))
         scales = np.maximum(on_finer, on_own) + _ROUND_OFF * max(size, on_own[0]) + np.finfo(float).tiny
         if on_own[0] < _AT_REST * variation and on_finer[0] < _VANISHING * on_own[0]:
             still, scales = [*still, name], variation
-        for found, *results in pairs:
-            own, other = (probe.values(result, until, name) for result in results)
-            found[name] = float(np.max(probe.sizes(other - own) / scales))
+        in_space, in_time = (
+            probe.sizes(probe.values(other, until, name) - probe.values(one, until, name))
+            for _, one, other in pairs
+        )
+        # An absent phase holds only the errors of the solver, which other steps make anew.
+        if max(size, on_own[0]) < _ROUND_OFF * largest and in_time[0] > _VANISHING * on_own[0]:
+            still, scales = [*still, name], largest
+        space[name], time[name] = float(np.max(in_space / scales)), float(np.max(in_time / scales))
         gaps[i] /= scales
     for found, one, repeat in pairs:
         found |= {name: gap for name, gap in _columns(one, repeat, until).items() if name not in found}

@@ -21,6 +21,8 @@ TIGHTER = 30.0
 _LEAST_TOLERANCE = 1e-10
 # The repeats are also compared at so many times, which part the run's steps evenly.
 _TIMES = 8
+# They stop where the run did, since that shortens its steps, but at no more than so many of those times.
+_MOST_STOPS = 24
 # Times are printed with about seven digits.
 _SAME_TIME = 1e-6
 # The work of a repeat over that of the run. Halving the cells of an adaptive mesh only doubles their number.
@@ -36,6 +38,7 @@ class StoredRun:
         until: the time at which it is checked.
         is_saved: whether it has a snapshot then. If not, it is itself repeated up to that time.
         times: those at which the repeats are saved. The last is `until`.
+        longest_step: the run's own, if the `times` leave out some of its stops.
         adapt_h: the least that it had, if it is adaptive.
         core_seconds: what it took up to `until`, if that is known.
     """
@@ -46,6 +49,7 @@ class StoredRun:
     until: float
     is_saved: bool
     times: list[float]
+    longest_step: float | None
     adapt_h: float | None
     core_seconds: float | None
     warnings: list[str]
@@ -70,9 +74,9 @@ class StoredRun:
             )
         until = next((float(t) for t in (*result.times, reached) if abs(t - until) <= _SAME_TIME * t), until)
         steps = history["time"][(history["time"] > 0) & (history["time"] < until)]
-        # The run's own stops are kept, since they change its steps.
+        saved = result.times[(result.times > 0) & (result.times < until)]
         times = {*steps[len(steps) * np.arange(1, _TIMES) // _TIMES].tolist()} if len(steps) else set()
-        times |= {*result.times[(result.times > 0) & (result.times < until)].tolist(), until}
+        times |= {*saved[:: 1 + len(saved) // _MOST_STOPS].tolist(), until}
         return cls(
             result.directory,
             name,
@@ -80,6 +84,7 @@ class StoredRun:
             until,
             until in result.times,
             sorted(times),
+            float(history["dt"][history["time"] <= until].max()) if len(saved) >= _MOST_STOPS else None,
             _adapt_h(tables, summary),
             _core_seconds(result, until),
             summary.get("warnings", []),
@@ -115,6 +120,8 @@ class StoredRun:
         tables["output"] = {"times": self.times, "picture": False}
         for key in ("max_steps", "steady"):
             tables["time"].pop(key, None)
+        if self.longest_step and "step" not in tables["time"]:
+            tables["time"]["max_step"] = self.longest_step
         if kind == "space":
             tables["mesh"]["refine"] = tables["mesh"].get("refine", 0) + 1
             if self.adapt_h:

@@ -62,7 +62,9 @@ class Report:
     def advice(self) -> list[str]:
         """The verdict, and what to do."""
         bound, found = _percent(self.within), self.found
-        said = [f"{name} is at rest, so its difference is relative to its variation." for name in found.still]
+        said = [
+            f"{name} is at rest, so its difference is not relative to its change." for name in found.still
+        ]
         if self.passed:
             said.append(f"Every field is within {bound}.")
             if count := len(self.run.warnings):
