@@ -82,7 +82,8 @@ def test_the_examples_run(page, tmp_path):
     if any(text.startswith("gmsh ") for _, text in examples(page)):
         pytest.importorskip("gmsh")
     write_mesh_file(generate_mesh("triangle", n=12), tmp_path / "part.msh")
-    assert "Traceback" not in read_through(examples(page), tmp_path).stderr
+    said = read_through(examples(page), tmp_path).stderr
+    assert "Traceback" not in said and "parc1vem: warning" not in said
 
 
 def test_a_failing_command_within_a_block_is_noticed(tmp_path):

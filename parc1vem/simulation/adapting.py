@@ -1,5 +1,6 @@
 """Changes a run's mesh between its steps."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -70,7 +71,9 @@ class AdaptiveMarch(March):
 
     @property
     def facts(self) -> dict[str, Any]:
-        return super().facts | {"adapt_h": float(self._refiner.targets(self._seen).finest.min())}
+        extremes = {"adapt_h": self._seen, "adapt_h_without_drive": replace(self._seen, drive=math.inf)}
+        sizes = {name: float(self._refiner.targets(seen).finest.min()) for name, seen in extremes.items()}
+        return super().facts | sizes
 
     def save(self) -> SavedMarch:
         return replace(super().save(), seen=self._seen.describe())

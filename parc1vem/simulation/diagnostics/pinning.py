@@ -52,7 +52,10 @@ def share_lost(run: Observation) -> Reading:
         return Reading()
     pinning = run.once(interfaces).pinning
     size, mean_drive = pinning.size(threshold), seen["drive of the loss"] / seen["way lost"]
-    aim = np.clip(pinning.size_for(mean_drive), _FINEST * size, _FINER * size)
+    if 2 * _FLAT < (tilt := _tilt(run)) < mean_drive:
+        mean_drive = tilt
+    # The pinning drive is known only to a factor of two.
+    aim = np.clip(pinning.size_for(mean_drive / 2), _FINEST * size, _FINER * size)
     details = {"aim": aim * length, "factor": size / aim, "how": how_to_refine(run.case)}
     return Reading(seen["way lost"] / seen["way"], details)
 

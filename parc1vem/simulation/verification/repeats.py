@@ -25,6 +25,8 @@ _TIMES = 8
 _MOST_STOPS = 24
 # Times are printed with about seven digits.
 _SAME_TIME = 1e-6
+# Where a weak drive has already made the cells small, those of the finer repeat are this fraction of them.
+_BELOW_THE_LEAST = 0.7
 # The work of a repeat over that of the run. Halving the cells of an adaptive mesh only doubles their number.
 _WORK = {"space": 5.0, "time": 2.2, "same": 1.0}
 _ADAPTIVE_SHARE = 0.7
@@ -39,7 +41,7 @@ class StoredRun:
         is_saved: whether it has a snapshot then. If not, it is itself repeated up to that time.
         times: those at which the repeats are saved. The last is `until`.
         longest_step: the run's own, if the `times` leave out some of its stops.
-        adapt_h: the least that it had, if it is adaptive.
+        finer_h: if it is adaptive, the adapt.h of the finer repeat.
         core_seconds: what it took up to `until`, if that is known.
     """
 
@@ -50,7 +52,7 @@ class StoredRun:
     is_saved: bool
     times: list[float]
     longest_step: float | None
-    adapt_h: float | None
+    finer_h: float | None
     core_seconds: float | None
     warnings: list[str]
 
@@ -85,7 +87,7 @@ class StoredRun:
             until in result.times,
             sorted(times),
             float(history["dt"][history["time"] <= until].max()) if len(saved) >= _MOST_STOPS else None,
-            _adapt_h(tables, summary),
+            _finer_h(tables, summary),
             _core_seconds(result, until),
             summary.get("warnings", []),
         )
@@ -109,7 +111,7 @@ class StoredRun:
     @property
     def work(self) -> float:
         """About that of all the repeats, over the run's own up to `until`."""
-        space = _WORK["space"] * (_ADAPTIVE_SHARE if self.adapt_h else 1.0)
+        space = _WORK["space"] * (_ADAPTIVE_SHARE if self.finer_h else 1.0)
         space *= 1.0 if self.has_usual_steps else _WORK["time"]
         return space + sum(_WORK[kind] for kind in self.kinds if kind != "space")
 
@@ -124,8 +126,8 @@ class StoredRun:
             tables["time"]["max_step"] = self.longest_step
         if kind == "space":
             tables["mesh"]["refine"] = tables["mesh"].get("refine", 0) + 1
-            if self.adapt_h:
-                tables["adapt"]["h"] = self.adapt_h / 2
+            if self.finer_h:
+                tables["adapt"]["h"] = self.finer_h
         if kind == "time" or (kind == "space" and not self.has_usual_steps):
             _sharpen_steps(tables, bounded=kind == "time")
         _replace_starts(tables, self.directory, objects, keeps_vertices=kind != "space")
@@ -140,13 +142,16 @@ class StoredRun:
             raise InputError(f"The case of {self.directory}: {error}") from None
 
 
-def _adapt_h(tables: Tables, summary: dict[str, Any]) -> float | None:
+def _finer_h(tables: Tables, summary: dict[str, Any]) -> float | None:
     if not tables.get("adapt", {}).get("enabled"):
         return None
     facts = summary.get("mesh", {})
-    # Earlier releases recorded only the smallest cell, which is between half of h and all of it.
-    if h := tables["adapt"].get("h") or facts.get("adapt_h") or 1.5 * facts.get("smallest_cell", 0):
-        return float(h)
+    if h := tables["adapt"].get("h"):
+        return float(h / 2)
+    if "adapt_h" in facts:
+        return float(min(facts["adapt_h_without_drive"] / 2, _BELOW_THE_LEAST * facts["adapt_h"]))
+    if "smallest_cell" in facts:  # of an earlier release; it is between half of h and all of it
+        return float(_BELOW_THE_LEAST * facts["smallest_cell"])
     raise InputError("The run has no summary.json, which says how fine its cells are. Resume it first.")
 
 

@@ -89,8 +89,8 @@ class Report:
 
     def _finer_cells(self) -> str:
         mesh = self.run.tables["mesh"]
-        if self.run.adapt_h:
-            return f"set adapt.h = {self.run.adapt_h / 2:.3g} and mesh.refine = {mesh.get('refine', 0) + 1}"
+        if self.run.finer_h:
+            return f"set adapt.h = {self.run.finer_h:.3g} and mesh.refine = {mesh.get('refine', 0) + 1}"
         if "h" in mesh:
             return f"set mesh.h = {mesh['h'] / 2:.3g}"
         if "n" in mesh:
