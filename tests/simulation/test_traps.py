@@ -124,6 +124,11 @@ def test_an_order_parameter_that_escapes_its_maximum_principle():
     assert highest > 1.5 and "far outside the range from 0 to 1" in said
 
 
+@slow
+def test_order_parameters_may_grow_out_of_their_start():
+    assert not solved(case="pfhub-2b", mesh={"size": [100, 100], "n": 50}, time={"end": 8})[0]
+
+
 def test_backward_diffusion_and_a_jump_between_regions():
     tables = {"mesh": STRIP, "initial": {"u": "0.1 * x"}, "time": {"end": 1e-6}}
     assert "diffuses backwards" in solved(model={"kappa": 0}, **tables)[0]

@@ -17,7 +17,8 @@ from parc1vem.simulation.diagnostics.resolution import how_to_refine
 
 FAR = 0.4
 """A field is far out of its range if it is beyond it by this share of the range's width."""
-_SAMPLES = 1024
+# The model is tried at so many states, and at each for so many values of the field in question.
+_SAMPLES, _ACROSS = 1024, 9
 # A wall's energy makes a layer if it would change the field there by this share of the field's range.
 _LAYER = 0.05
 # f holds a field at one end of its range if it pushes outwards there by less than this share of its most.
@@ -155,13 +156,18 @@ def _is_confined(run: Observation, i: int, start: Interval) -> bool:
         return False
     if any(wall.energy and name in wall.energy.variables for wall in physics.walls):
         return False
-    at = scattered(_widened(run) | {name: start}, _SAMPLES)
+    at, scheme = scattered(_widened(run), _SAMPLES), run.stepper.system.scheme
+    for other, (low, high) in zip(scheme.fields, scheme.scales.ranges, strict=True):
+        # Fields mostly sit at the ends of their ranges, often all at the same one.
+        corners = np.where(at[other] < np.median(at[other]), low, high)
+        at[other] = np.concatenate([at[other], corners, [low, high]])
+    at = {key: np.resize(values, len(at[name])) for key, values in at.items()}
+    at[name] = np.linspace(*start, _ACROSS)[:, None]
     for material in physics.materials:
         if i in material.sources or any(row == i != column for row, column in material.kappa):
             return False
-        slope = material.free_energy.derivative(name)
-        within, low, high = (np.nan_to_num(slope(**at | {name: u})) for u in (at[name], *np.array(start)))
-        if max(low.max(), -high.min()) > _HOLDING * np.abs(within).max():
+        slopes = np.nan_to_num(material.free_energy.derivative(name)(**at))
+        if (np.maximum(slopes[0], -slopes[-1]) > _HOLDING * np.abs(slopes).max(axis=0)).any():
             return False
     return True
 

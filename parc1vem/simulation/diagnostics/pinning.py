@@ -20,6 +20,8 @@ _FLAT = 1e-6
 _MOST_HELD = 4.0
 # The tension of an interface, over its length and the peak of κ|∇u|².
 _TENSION = 4 * math.sqrt(2) / 3
+# Under such a weak drive the cells are looked at after so many steps.
+_STEPS_UNSEEN = 8
 # The cells that are advised are at most this fraction of the present ones, and at least this one.
 _FINER, _FINEST = 0.7, 1 / 3
 
@@ -33,15 +35,19 @@ def share_lost(run: Observation) -> Reading:
     seen, t, traits = run.seen, run.stepper.time, run.stepper.system.traits
     if traits.fed - traits.responsive:  # interfaces have to take up a given supply
         return Reading()
-    if run.is_due or "pinning drive" not in seen:
+    # The interfaces' directions change, and matter once the drive is weak.
+    is_stale = run.stepper.steps % _STEPS_UNSEEN == 0 and seen.get("drive is weak", 0.0) > 0
+    if run.is_due or is_stale or "pinning drive" not in seen:
         found = run.once(interfaces)
-        seen["pinning drive"] = found.threshold if found.ratio <= COARSE else 0.0
+        seen["flat pinning drive"] = found.flat
+        seen["pinning drive"] = found.held if found.ratio <= COARSE else 0.0
         seen["interface length"] = 1 / found.wave_number if found.wave_number else 0.0
     threshold, length = seen["pinning drive"], seen["interface length"]
     dt, seen["last time"] = t - seen.get("last time", t), t
     if not (threshold and dt and (motion := run.stepper.motion).speed):
         return Reading()
     drive, way = motion.drive * length, motion.speed * dt / length
+    seen["drive is weak"] = float(drive < _MOST_HELD * seen["flat pinning drive"])
     loss = way * (min(1.0, (threshold / drive) ** 2 / 2) if drive else 1.0)
     if drive < threshold and 2 * max(_FLAT, drive) < (tilt := _tilt(run)) < _MOST_HELD * threshold:
         drive = tilt
@@ -51,7 +57,7 @@ def share_lost(run: Observation) -> Reading:
     if seen["way lost"] < max(_LEAST_LOSS, MOST_LOST * seen["way"]):
         return Reading()
     pinning = run.once(interfaces).pinning
-    size, mean_drive = pinning.size(threshold), seen["drive of the loss"] / seen["way lost"]
+    size, mean_drive = pinning.size(seen["flat pinning drive"]), seen["drive of the loss"] / seen["way lost"]
     if 2 * _FLAT < (tilt := _tilt(run)) < mean_drive:
         mean_drive = tilt
     # The pinning drive is known only to a factor of two.

@@ -23,6 +23,8 @@ MOST_WEAR = 400.0
 """A droplet that is carried with this much `wear` ends about 1% RMS from its shape."""
 # The cell size to aim for, in interface lengths √(κ / −f″).
 _AIM = 1.3
+# An interface lies along a cell's edges within this angle, in radians. At any other it is held this much.
+_ALIGNED, _SLANTED_GRIP = 0.1, 0.1
 # Fields that overlap in a start can be far more unstable than any interface, but only for about so many of
 # their own times of growth.
 _PASSING = 10.0
@@ -40,13 +42,15 @@ class Interfaces(NamedTuple):
     Attributes:
         ratio: the largest of their sizes over their own ℓ.
         wave_number: the greatest 1/ℓ.
-        pinning, threshold: the law for their shape, and the mean of the drives that they pin, times ℓ.
+        pinning: the law for their shape.
+        flat, held: the mean drive, times ℓ, at which they would pin a flat interface, and do pin these.
     """
 
     ratio: float
     wave_number: float
     pinning: Pinning
-    threshold: float
+    flat: float
+    held: float
 
 
 def interfaces(run: Observation) -> Interfaces:
@@ -55,22 +59,24 @@ def interfaces(run: Observation) -> Interfaces:
     space, samples = system.space, system.samples(run.stepper.time, run.stepper.u)
 
     def on_cells() -> Array:
-        found = np.zeros((2, domain.mesh.n_cells))
+        found = np.zeros((3, domain.mesh.n_cells))
         for cells, (_, sample) in zip(space.batches, samples, strict=False):
             found[0, cells.numbers] = _wave_numbers(run, cells, sample)
             found[1, cells.numbers] = cells.element.placing.sizes / math.sqrt(2)
+            found[2, cells.numbers] = _grip(run, sample)
         return found
 
-    wave_numbers, sizes = on_all(space.comm, on_cells)
+    wave_numbers, sizes, grips = on_all(space.comm, on_cells)
     materials = range(len(system.scheme.physics.materials))
     steepest = space.largest(*(wave_numbers[domain.regions == n].max(initial=0.0) for n in materials))
     concave = wave_numbers > 0
     ratios, counts = (wave_numbers * sizes)[concave], np.diff(domain.mesh.offsets)[concave]
     total, vertices = space.total(ratios.sum(), ratios @ counts)
     pinning = Pinning.on(vertices / total if total else 0.0)
-    thresholds = space.total(ratios @ pinning.threshold((sizes * steepest[domain.regions])[concave]))[0]
+    drives = ratios * pinning.threshold((sizes * steepest[domain.regions])[concave])
+    flat, held = space.total(drives.sum(), drives @ grips[concave]) / (total or 1.0)
     largest = float(space.largest(ratios.max(initial=0.0))[0])
-    return Interfaces(largest, float(steepest.max()), pinning, float(thresholds / total) if total else 0.0)
+    return Interfaces(largest, float(steepest.max()), pinning, float(flat), float(held))
 
 
 def _wave_numbers(run: Observation, cells: Cells, sample: Sample) -> Array:
@@ -91,6 +97,17 @@ def _wave_numbers(run: Observation, cells: Cells, sample: Sample) -> Array:
         rates = np.max((scales.mobility * scales.kappa)[:, None] * concavity**powers, axis=0)
         concavity *= jumps | (sample.t * rates > _PASSING)
     return np.sqrt(concavity)
+
+
+def _grip(run: Observation, sample: Sample) -> Array:
+    """The share of the pinning drive that acts. Quadrilaterals hold mostly what runs along their edges."""
+    corners = sample.unknowns[: len(run.fields), ::VERTEX_UNKNOWNS]
+    if corners.shape[1] != 4:
+        return np.ones(corners.shape[2])
+    spans = np.array([[own["max"] - own["min"] or 1.0] for own in run.fields])
+    a, b, c, d = corners.swapaxes(0, 1) / spans
+    rises = np.abs([a + b - c - d, a - b - c + d]).sum(axis=1)
+    return np.where(rises.min(axis=0) <= _ALIGNED * rises.max(axis=0), 1.0, _SLANTED_GRIP)
 
 
 def cell_over_interface(run: Observation) -> Reading:
