@@ -72,6 +72,15 @@ def test_a_time_that_was_not_saved_and_callables(tmp_path):
     assert found["time"]["u"] == pytest.approx(euler_error(0.5), rel=0.01) and not found["passed"]
 
 
+@slow
+def test_tables_that_are_given_again_change_neither_the_steps_nor_the_noise(tmp_path):
+    start = {"u": lambda x: np.interp(x, [0, 1], [0, 0.1]), "noise": 0.1}
+    walls = {"left": {"flux": {"u": lambda y: np.interp(y, [0, 1], [0.1, 0.1])}}}
+    tables = NOISY | {"initial": start, "walls": walls, "time": {"end": 0.3, "tolerance": 0.1}}
+    found = parc1vem.verify(stored(tmp_path / "run", **tables), **tables)
+    assert found["space"]["u"] < 0.02 and found["time"]["u"] > 1e-3
+
+
 def test_bad_input(tmp_path):
     run = stored(tmp_path / "run", **WAVE)
     (tmp_path / "mine").mkdir()

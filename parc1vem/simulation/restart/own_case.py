@@ -91,7 +91,8 @@ class _OwnCase:
             table = tables.get(name)
             if table and table == self.recorded.get(name) and name not in overrides:
                 tables[name], settled[name] = reduce(table), table
-        if lacking := lacking_keys(tables, overrides):
+        lacking = [key for key in python_keys(tables) if not _is_given(key, overrides)]
+        if lacking:
             raise InputError(
                 f"{self.directory} was run from Python, with an object for {' and '.join(lacking)} that no "
                 "file can hold. Run that script again, with resume=True if it is to go on."
@@ -114,11 +115,6 @@ def recorded_case(directory: Path) -> tuple[str, Tables]:
     raise InputError(
         f"{directory} is a directory, not a case file, and holds no run to take a case from.{hint}"
     )
-
-
-def lacking_keys(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
-    """The keys that stand for Python objects, for which the `overrides` have nothing."""
-    return [key for key in python_keys(tables) if not _is_given(key, overrides)]
 
 
 def _bare_mesh(table: dict[str, Any]) -> dict[str, Any]:

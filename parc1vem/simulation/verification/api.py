@@ -33,6 +33,7 @@ def verify(
         output: where the repeats and a picture go; by default beside the run, in NAME-verify.
         comm: an mpi4py communicator; by default `MPI.COMM_WORLD`.
         **tables: if the run had callables, the arguments of `Simulation` that held them, such as `model`.
+            Only the callables are taken from them.
 
     Returns:
         "space" and "time" have the difference of each field and each column of the history, by name.

@@ -12,12 +12,12 @@ from parc1vem.analysis.result import Result, load
 from parc1vem.case import Case, case_from_tables
 from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
-from parc1vem.simulation.restart.own_case import Tables, lacking_keys, recorded_case
+from parc1vem.simulation.restart.own_case import Tables, recorded_case
 from parc1vem.solver.convergence import USUAL_TOLERANCE
 from parc1vem.storage.casefile import python_keys
 
-TIGHTER = 30.0
-"""The more accurate steps have a tolerance this many times below the run's, and the default."""
+# The more accurate steps have a tolerance this many times below the run's, and the default.
+_TIGHTER = 30.0
 _LEAST_TOLERANCE = 1e-10
 # The repeats are also compared at so many times, which part the run's steps evenly.
 _TIMES = 8
@@ -131,15 +131,33 @@ class StoredRun:
         if kind == "time" or (kind == "space" and not self.has_usual_steps):
             _sharpen_steps(tables, bounded=kind == "time")
         _replace_starts(tables, self.directory, objects, keeps_vertices=kind != "space")
-        if lacking := lacking_keys(tables, objects):
+        if lacking := [key for key in list(python_keys(tables)) if not _put_back(key, tables, objects)]:
             raise InputError(
                 f"{self.directory} was run from Python, with an object for {' and '.join(lacking)} that no "
                 "file can hold. Call parc1vem.verify, and give it those again."
             )
         try:
-            return case_from_tables(self.name, tables, objects, self.directory)
+            return case_from_tables(self.name, tables, None, self.directory)
         except InputError as error:
             raise InputError(f"The case of {self.directory}: {error}") from None
+
+
+def _put_back(key: str, tables: Tables, objects: Mapping[str, Any]) -> bool:
+    """Copy the object of a dotted key into the tables, if it is given. No other key may change a repeat."""
+    *path, last = key.split(".")
+    table: Any = tables
+    for name in path:
+        table = table[name]
+    table[last] = _given(key, objects)
+    return table[last] is not None
+
+
+def _given(key: str, objects: Mapping[str, Any]) -> Any:
+    """What the `objects` have for a dotted key, or in place of a table that holds it."""
+    found: Any = objects
+    for name in key.split("."):
+        found = found.get(name) if isinstance(found, Mapping) else found
+    return found
 
 
 def _finer_h(tables: Tables, summary: dict[str, Any]) -> float | None:
@@ -171,7 +189,7 @@ def _sharpen_steps(tables: Tables, *, bounded: bool) -> None:
     If they are `bounded`, none is longer than the run's own fixed step.
     """
     time = tables["time"]
-    tolerance = max(min(time.get("tolerance", 1.0), USUAL_TOLERANCE) / TIGHTER, _LEAST_TOLERANCE)
+    tolerance = max(min(time.get("tolerance", 1.0), USUAL_TOLERANCE) / _TIGHTER, _LEAST_TOLERANCE)
     tables["time"] = {"end": time["end"], "tolerance": tolerance, "integrator": "esdirk4"}
     if longest := (bounded and time.get("step")) or time.get("max_step"):
         tables["time"]["max_step"] = longest / 2 if time["integrator"] == "esdirk4" else longest
@@ -193,14 +211,14 @@ def _replace_starts(
         is_object = any(python_keys(start)) and given is None
         return "file" in start or is_object or bool(noise and not keeps_vertices)
 
-    given = objects.get("initial", {}).get("u")
+    given = _given("initial.u", objects)
     if "fields" not in tables and is_lost(common, common.get("noise", 0), given):
         tables["initial"] = stored
     for name, field in tables.get("fields", {}).items():
         start = field.get("initial", common)
         start = start if isinstance(start, dict) and "sha256" not in start else {"u": start}
         noise = field.get("noise", start.get("noise", common.get("noise", 0)))
-        if is_lost(start, noise, objects.get("fields", {}).get(name, {}).get("initial", given)):
+        if is_lost(start, noise, _given(f"fields.{name}.initial", objects) if "initial" in field else given):
             field.pop("noise", None)
             field["initial"] = stored
             tables["initial"] = {key: common[key] for key in ("noise", "seed") if key in common}
