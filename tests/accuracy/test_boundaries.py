@@ -33,7 +33,7 @@ def rate_error(mesh, eigenvalue, mobility=1.0, tolerance=1e-3):
 @pytest.mark.parametrize(
     ("kind", "shape", "n", "eigenvalue"),
     [
-        ("voronoi", {"outline": DISC}, 24, DISC_EIGENVALUE),
+        pytest.param("voronoi", {"outline": DISC}, 24, DISC_EIGENVALUE, marks=pytest.mark.slow),
         ("triangle", {"outline": DISC}, 24, DISC_EIGENVALUE),
         pytest.param("voronoi", ANNULUS, 40, ANNULUS_EIGENVALUE, marks=pytest.mark.slow),
         pytest.param("triangle", ANNULUS, 64, ANNULUS_EIGENVALUE, marks=pytest.mark.slow),
@@ -60,6 +60,7 @@ def test_l_shape(kind, figures):
     assert fine < 0.002 and fine < max(coarse / 2, 3e-4), (coarse, fine)
 
 
+@pytest.mark.slow
 def test_variable_mobility_at_a_corner_and_on_a_curve():
     assert rate_error(parc1vem.generate_mesh(h=1 / 24, outline=L_SHAPE), L_EIGENVALUE, "u**2") < 0.002
     # The domain is the inscribed polygon, whose eigenvalue is the disc's over its share of the area.

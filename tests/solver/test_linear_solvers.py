@@ -47,7 +47,12 @@ def assert_matches(result, reference):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "linear"), [(None, "auto"), (3, "auto"), pytest.param(4, "schwarz", marks=pytest.mark.slow)]
+    ("ranks", "linear"),
+    [
+        pytest.param(None, "auto", marks=pytest.mark.slow),
+        (3, "auto"),
+        pytest.param(4, "schwarz", marks=pytest.mark.slow),
+    ],
 )
 def test_from_the_smallest_step_to_the_largest(tmp_path, reference, ranks, linear):
     run(tmp_path, "--set", f"solver.linear={linear}", ranks=ranks)
