@@ -49,7 +49,7 @@ def share_lost(run: Observation) -> Reading:
     drive, way = motion.drive * length, motion.speed * dt / length
     seen["drive is weak"] = float(drive < _MOST_HELD * seen["flat pinning drive"])
     loss = way * (min(1.0, (threshold / drive) ** 2 / 2) if drive else 1.0)
-    if drive < threshold and 2 * max(_FLAT, drive) < (tilt := _tilt(run)) < _MOST_HELD * threshold:
+    if drive < threshold and 2 * max(_FLAT, drive) < (tilt := run.once(_tilt)) < _MOST_HELD * threshold:
         drive = tilt
         way = loss = tilt * _pace(run, length) * dt
     for name, part in (("way", way), ("way lost", loss), ("drive of the loss", loss and loss * drive)):
@@ -58,7 +58,7 @@ def share_lost(run: Observation) -> Reading:
         return Reading()
     pinning = run.once(interfaces).pinning
     size, mean_drive = pinning.size(seen["flat pinning drive"]), seen["drive of the loss"] / seen["way lost"]
-    if 2 * _FLAT < (tilt := _tilt(run)) < mean_drive:
+    if 2 * _FLAT < (tilt := run.once(_tilt)) < mean_drive:
         mean_drive = tilt
     # The pinning drive is known only to a factor of two.
     aim = np.clip(pinning.size_for(mean_drive / 2), _FINEST * size, _FINER * size)

@@ -134,10 +134,15 @@ def _bare_fields(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: {k: v for k, v in own.items() if is_needed(k, v)} for name, own in fields.items()}
 
 
-def _is_given(key: str, overrides: Mapping[str, Any]) -> bool:
-    """Whether `overrides` have something in place of a dotted key, or of a table that holds it."""
+def given_for(key: str, overrides: Mapping[str, Any]) -> Any:
+    """What `overrides` have in place of a dotted key, or of a table that holds it."""
     table: Any = overrides
     for name in key.split("."):
         if isinstance(table, Mapping):
             table = table.get(name)
-    return table is not None or (key == "initial.u" and "file" in overrides.get("initial", {}))
+    return table
+
+
+def _is_given(key: str, overrides: Mapping[str, Any]) -> bool:
+    is_file = key == "initial.u" and "file" in overrides.get("initial", {})
+    return is_file or given_for(key, overrides) is not None

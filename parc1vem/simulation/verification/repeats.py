@@ -12,7 +12,7 @@ from parc1vem.analysis.result import Result, load
 from parc1vem.case import Case, case_from_tables
 from parc1vem.case.settings import RUN_MESH_KEYS
 from parc1vem.errors import InputError
-from parc1vem.simulation.restart.own_case import Tables, recorded_case
+from parc1vem.simulation.restart.own_case import Tables, given_for, recorded_case
 from parc1vem.solver.convergence import USUAL_TOLERANCE
 from parc1vem.storage.casefile import python_keys
 
@@ -148,16 +148,8 @@ def _put_back(key: str, tables: Tables, objects: Mapping[str, Any]) -> bool:
     table: Any = tables
     for name in path:
         table = table[name]
-    table[last] = _given(key, objects)
+    table[last] = given_for(key, objects)
     return table[last] is not None
-
-
-def _given(key: str, objects: Mapping[str, Any]) -> Any:
-    """What the `objects` have for a dotted key, or in place of a table that holds it."""
-    found: Any = objects
-    for name in key.split("."):
-        found = found.get(name) if isinstance(found, Mapping) else found
-    return found
 
 
 def _finer_h(tables: Tables, summary: dict[str, Any]) -> float | None:
@@ -211,14 +203,16 @@ def _replace_starts(
         is_object = any(python_keys(start)) and given is None
         return "file" in start or is_object or bool(noise and not keeps_vertices)
 
-    given = _given("initial.u", objects)
+    given = given_for("initial.u", objects)
     if "fields" not in tables and is_lost(common, common.get("noise", 0), given):
         tables["initial"] = stored
     for name, field in tables.get("fields", {}).items():
         start = field.get("initial", common)
         start = start if isinstance(start, dict) and "sha256" not in start else {"u": start}
         noise = field.get("noise", start.get("noise", common.get("noise", 0)))
-        if is_lost(start, noise, _given(f"fields.{name}.initial", objects) if "initial" in field else given):
+        if is_lost(
+            start, noise, given_for(f"fields.{name}.initial", objects) if "initial" in field else given
+        ):
             field.pop("noise", None)
             field["initial"] = stored
             tables["initial"] = {key: common[key] for key in ("noise", "seed") if key in common}
