@@ -14,13 +14,13 @@ from parc1vem.analysis.raster import Frame, shade
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
+from parc1vem.model.elasticity import ELASTIC_COLUMNS
 from parc1vem.storage import filenames, hdf5, meshfile, snapshots
 from parc1vem.storage.history import read_table
 
 AS_PRINTED = 1e-6
 """A time that a user copies from the output is within this fraction of the stored one."""
 _NOTEBOOK_PIXELS = 400
-_ELASTIC_COLUMNS = ("elastic_energy", "strain_xx", "strain_yy", "strain_xy")
 
 
 class Result(Analyses):
@@ -163,7 +163,7 @@ def observed_columns(result: Result) -> dict[str, dict[str, str]]:
     output = result.summary.get("case", {}).get("output", {})
     columns = {name: {"": name} for name in output.get("integrals", ())}
     if "elasticity" in result.summary.get("case", {}):
-        columns |= {name: {"": name} for name in _ELASTIC_COLUMNS}
+        columns |= {name: {"": name} for name in ELASTIC_COLUMNS}
     for probe in output.get("probes", ()):
         columns.setdefault(probe, {}).update({field: f"{probe}_{field}" for field in result.fields})
     return {name: own for name, own in columns.items() if result.history.keys() >= {*own.values()}}

@@ -6,7 +6,7 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.space import Cells
 from parc1vem.element.mixed import MixedElement
-from parc1vem.model.elasticity import ELASTIC_STRAIN, STRESS
+from parc1vem.model.elasticity import ELASTIC_STRAIN, ENERGY_COLUMN, STRAIN_COLUMNS, STRESS
 from parc1vem.scheme.integrals import IntegralEnergy
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.terms import Term, of
@@ -60,5 +60,5 @@ def elastic_columns(system: Discretisation, t: float, state: Array) -> dict[str,
     strains = dict.fromkeys(physics.periodic_strains, 0.0)
     strains |= {k: float(np.asarray(given(t=t))) for k, given in physics.mean_strain.items()}
     strains |= {k: means[name] for k, name in displacement.free_strains.items()}
-    columns = {f"strain_{k}": value for k, value in strains.items()}
-    return {"elastic_energy": float(system.space.total(energy)[0]), **columns}
+    columns = {STRAIN_COLUMNS[k]: value for k, value in strains.items()}
+    return {ENERGY_COLUMN: float(system.space.total(energy)[0]), **columns}

@@ -8,7 +8,7 @@ from parc1vem.case.checks import Check, choice
 from parc1vem.case.keys import key, keys_of
 from parc1vem.errors import InputError
 from parc1vem.expressions import Function, as_function
-from parc1vem.expressions.conversion import shown
+from parc1vem.expressions.conversion import differentiable, shown
 from parc1vem.expressions.scope import Field, current_scope
 from parc1vem.expressions.variables import SPACE_AND_TIME
 from parc1vem.model.elasticity import DISPLACEMENT, IN_PLANE, STRAIN, STRESS, Elasticity
@@ -21,17 +21,8 @@ _ISOTROPIC, _CUBIC = ("young", "poisson"), ("c11", "c12", "c44")
 _OF_CRYSTAL = (*_CUBIC, "rotation")
 
 
-def _traced(key: str, value: Any, variables: tuple[str, ...]) -> Function:
-    function = as_function(key, value, variables)
-    if function.as_expression() is None:
-        raise InputError(
-            f"{key} cannot be differentiated exactly: write it with NumPy's elementwise functions"
-        )
-    return function
-
-
-def _coefficient(key: str, value: Any) -> Function:
-    return _traced(key, value, (*current_scope().names, *SPACE_AND_TIME))
+def _coefficient(key: str, value: Any, variables: tuple[str, ...] | None = None) -> Function:
+    return differentiable(as_function(key, value, variables or (*current_scope().names, *SPACE_AND_TIME)))
 
 
 def components(names: Sequence[str], variables: tuple[str, ...] | None = None) -> Check:
@@ -42,8 +33,7 @@ def components(names: Sequence[str], variables: tuple[str, ...] | None = None) -
             raise InputError(f"{key} must be a table such as {{ {names[0]} = 0 }}, not {shown(value)}")
         for name in (name for name in value if name not in names):
             raise InputError(f"{key} has no component {shown(name)}: they are {', '.join(names)}")
-        allowed = variables or (*current_scope().names, *SPACE_AND_TIME)
-        return {k: _traced(f"{key}.{k}", value[k], allowed) for k in names if value.get(k) is not None}
+        return {k: _coefficient(f"{key}.{k}", value[k], variables) for k in names if value.get(k) is not None}
 
     return check
 

@@ -19,6 +19,7 @@ from parc1vem.case.parts import (
 from parc1vem.case.walls import build_wall
 from parc1vem.errors import InputError
 from parc1vem.expressions import Function
+from parc1vem.expressions.conversion import differentiable
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.scope import Field
 from parc1vem.expressions.variables import GRADIENT, applied, under
@@ -179,10 +180,7 @@ def _check_gradient_energy(fields: Fields, base: Material, material: Material) -
         if (kappa := material.kappa[i, i]).constant is not None and kappa.constant < 0:
             raise InputError(f"{kappa.key} falls as the gradient of {field.name} grows, which is ill-posed")
     for density in densities[1:]:
-        if density.as_expression() is None:
-            raise InputError(
-                f"{density.key} cannot be differentiated exactly: write it with NumPy's elementwise functions"
-            )
+        differentiable(density)
 
 
 def _has_undefined_part(expression: Expression) -> bool:

@@ -25,7 +25,7 @@ from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.scope import current_scope
 from parc1vem.expressions.variables import SPACE_AND_TIME
 from parc1vem.model import Model
-from parc1vem.model.elasticity import DISPLACEMENT, IN_PLANE, STRESS
+from parc1vem.model.elasticity import DISPLACEMENT, ELASTIC_COLUMNS, STRESS
 from parc1vem.model.free_energy import DOUBLE_WELL, is_double_well
 
 MAX_CELLS = 50_000_000
@@ -130,7 +130,7 @@ def _check_columns(case: Case) -> None:
         *(name + suffix for name in _COLUMNS_OF_FIELDS for suffix in suffixes),
     }
     if case.physics.is_elastic:
-        taken |= {*DISPLACEMENT, *STRESS.values(), "elastic_energy", *(f"strain_{k}" for k in IN_PLANE)}
+        taken |= {*DISPLACEMENT, *STRESS.values(), *ELASTIC_COLUMNS}
     columns = [(f"output.integrals.{name}", name) for name in case.output.integrals or ()]
     columns += [
         (f"output.probes.{name}", name + own) for name in case.output.probes or () for own in suffixes[1:]

@@ -61,6 +61,15 @@ def as_non_negative(key: str, value: Any) -> float:
     return abs(number)
 
 
+def differentiable(function: Function) -> Function:
+    """The same function, which is refused if it has no exact derivatives."""
+    if function.as_expression() is None:
+        raise InputError(
+            f"{function.key} cannot be differentiated exactly: write it with NumPy's elementwise functions"
+        )
+    return function
+
+
 def as_function(
     key: str,
     value: FunctionLike,

@@ -19,6 +19,9 @@ ELASTIC_STRAIN = {component: applied("elastic", component) for component in STRA
 """Those for the strain less the misfit."""
 DISPLACEMENT = ("displacement_x", "displacement_y")
 STRESS = {component: f"stress_{component}" for component in STRAIN}
+ENERGY_COLUMN, STRAIN_COLUMNS = "elastic_energy", {component: f"strain_{component}" for component in IN_PLANE}
+ELASTIC_COLUMNS = (ENERGY_COLUMN, *STRAIN_COLUMNS.values())
+"""Those that the history may gain."""
 
 # The directions among which the softest is looked for, in radians.
 _DIRECTIONS = np.arange(12) * np.pi / 12

@@ -82,7 +82,7 @@ def check_ranges(problem: Problem, fields: list[Array], ranges: Ranges) -> None:
                 return undefined
             for capacity in (own for own in material.capacities.values() if own.variables):
                 if not (values := capacity(**given)).min() > 0:
-                    place = _place(capacity, given, -np.nan_to_num(values))
+                    place = place_of(capacity, given, -np.nan_to_num(values))
                     least = f"is {values.min():.6g} at {place}"
                     return f"{capacity.key} must be positive or the constant 0, but {least}"
             for mobility in (entry for (i, j), entry in material.mobility.items() if i == j):
@@ -90,7 +90,7 @@ def check_ranges(problem: Problem, fields: list[Array], ranges: Ranges) -> None:
                 if undefined := _undefined(mobility, given):
                     return undefined
                 if values.min() < -1e-9 * abs(values.max()):
-                    place = _place(mobility, given, -values)
+                    place = place_of(mobility, given, -values)
                     return f"{mobility.key} is negative, {values.min():.6g}, at {place}"
             crossed = any(i != j for i, j in material.mobility)
             if crossed and (found := indefinite(material.mobility, given, strictly=False)):
@@ -175,10 +175,10 @@ def _amounts(system: Discretisation, region: int, source: Function, others: Mapp
 
 def _undefined(function: Function, given: Mapping[str, Any]) -> str | None:
     bad = ~np.isfinite(function(**given))
-    return f"{function.key} is not finite at {_place(function, given, bad)}" if bad.any() else None
+    return f"{function.key} is not finite at {place_of(function, given, bad)}" if bad.any() else None
 
 
-def _place(function: Function, given: Mapping[str, Any], score: Array) -> str:
+def place_of(function: Function, given: Mapping[str, Any], score: Array) -> str:
     """The function's variables where the score is highest."""
     at = np.unravel_index(np.argmax(score), score.shape)
     names = sorted(function.variables, key=lambda name: ({"x": 0, "y": 1, "t": 2}.get(name, 3), name))

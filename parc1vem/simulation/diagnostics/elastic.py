@@ -8,6 +8,7 @@ from parc1vem.errors import InputError
 from parc1vem.parallel.collective import on_all
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.terms import Part, Term
+from parc1vem.simulation.diagnostics.checks import place_of
 from parc1vem.simulation.diagnostics.diagnostic import Diagnostic, Reading
 
 # Tractions balance if what is left is below this share of their sum. They are looked at so many times,
@@ -26,13 +27,11 @@ def lack_of_stiffness(system: Discretisation, t: float, state: Array) -> Reading
         for cells, (_, sample) in zip(system.space.batches, samples, strict=False):
             solid = displacement.solid(cells.region)
             for text, condition in solid.conditions.items():
+                if not condition.variables:  # the case has checked it
+                    continue
                 given = Term(cells.element.inside, condition).arguments(sample)
                 if not (values := np.nan_to_num(condition(**given))).min() > 0:
-                    at = np.unravel_index(values.argmin(), values.shape)
-                    place = ", ".join(
-                        f"{name} = {np.broadcast_to(given[name], values.shape)[at]:.6g}"
-                        for name in sorted(condition.variables)
-                    )
+                    place = place_of(condition, given, -values)
                     return Reading(1, {"key": solid.key, "text": text, "least": values.min(), "place": place})
         return Reading()
 
