@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.fft import dct, idct
 from stepping.kinetics import GAMMA, WIDTH, K, case, front, front_leaving_a_summit, rate, strip
 
 import parc1vem
@@ -88,6 +89,52 @@ def test_growth_from_round_off_gets_a_warning():
     tables = case(strip(2, GAMMA), f"0.5 + 0.5 * {front(0.1)}", 15, conserved=False)
     assert not finished(tables)[1]["warnings"]
     assert "sensitive" in finished(tables, end=35)[1]["warnings"][0]
+
+
+def smooth_start(start, end, kind="quad", noise=0, **model):
+    mesh = {"kind": kind, "size": [0.5, 0.036], "h": 0.012}
+    return {
+        "mesh": mesh,
+        "model": {"gamma": 0.01} | model,
+        "initial": {"u": start, "noise": noise},
+        "time": {"end": end},
+    }
+
+
+@pytest.mark.parametrize("kind", ["quad", pytest.param("voronoi", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("start", "end"), [("0.1 * cos(2 * pi * x)", 0.012), ("1e-6 * cos(10 * pi * x)", 0.014)]
+)
+def test_a_slow_wave_that_the_runs_errors_overtake_gets_a_warning(start, end, kind):
+    """The waves of the pattern are absent from the start, so errors of any size come to make it."""
+    (warning,) = finished(smooth_start(start, end, kind))[1]["warnings"]
+    assert "own errors" in warning
+    assert not finished(smooth_start(start, end, kind, noise=1e-3))[1]["warnings"]
+
+
+def test_noise_that_fades_before_the_state_becomes_unstable_gets_a_warning():
+    def cooled(first):
+        energy = f"u**4 / 4 + ({first} - 10 * t) * u**2 / 2"
+        return finished(smooth_start(0, (first + 0.8) / 10, noise=0.01, free_energy=energy))[1]["warnings"]
+
+    assert "own errors" in cooled(1)[0] and not cooled(0)
+
+
+def test_a_quench_that_never_makes_an_interface_fit_the_domain_is_questioned():
+    tables = smooth_start(0, 1, noise=0.01, free_energy="u**4 / 4 - 1e-6 * t * u**2 / 2")
+    assert "exceeds the domain" in finished(tables)[1]["warnings"][0]
+
+
+def test_a_pattern_that_a_waves_own_harmonics_seed_is_right_and_gets_no_warning():
+    tables = smooth_start("0.1 * cos(6 * pi * x)", 0.005)
+    x, k2, dt = (np.arange(128) + 0.5) / 256, (2 * np.pi * np.arange(128)) ** 2, 1e-6
+    u = 0.1 * np.cos(6 * np.pi * x)
+    for _ in range(5000):
+        u = idct((dct(u) - dt * k2 * dct(u**3 - u)) / (1 + dt * 1e-4 * k2**2))
+    with parc1vem.Simulation(**tables) as simulation:
+        simulation.run()
+        assert not simulation.summary["warnings"]
+        assert np.abs(simulation.evaluate(np.c_[x, 0 * x]) - u).mean() < 0.01 * np.abs(u).mean()
 
 
 def test_the_log_says_why_steps_are_short(caplog):

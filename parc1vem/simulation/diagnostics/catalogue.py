@@ -36,6 +36,14 @@ DIAGNOSTICS = (
         "or end the run sooner.",
     ),
     Diagnostic(
+        "sensitive",
+        evolution.growth_from_errors,
+        11,
+        "By t = {t:g} a pattern is growing from a seed so small that the run's own errors may have made it. "
+        "Where and when it forms is sensitive to the mesh and the steps. Seed it with initial.noise, and "
+        "start when the state becomes unstable, so that the noise does not fade first.",
+    ),
+    Diagnostic(
         "mass",
         evolution.mass_drift,
         1e-9,

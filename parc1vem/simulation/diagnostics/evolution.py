@@ -9,6 +9,9 @@ from parc1vem.simulation.diagnostics.diagnostic import Observation, Reading
 
 # As fractions of the state's size: a seed that is lost in round-off, and one that has begun to matter.
 _LOST_SEED, _GROWN_SEED = 1e-12, 1e-5
+# A pattern comes out when the range grows faster than it has so far by this share of the fastest mode's rate,
+# over at least this many of that mode's e-foldings.
+_QUICKENING, _WINDOW = 0.2, 0.5
 # A rise of the energy is relative to its size, plus this share of its fall so far.
 _SHARE_OF_FALL = 0.1
 # A field whose range is below this fraction of its size is uniform.
@@ -37,6 +40,30 @@ def growth_from_round_off(run: Observation) -> Reading:
     seed = float(seeds.max() / growth.local / stepper.measures.rms(stepper.u).max())
     least = run.seen["least seed"] = min(seed, run.seen.get("least seed", seed))
     return Reading(growth.foldings if least < _LOST_SEED and seed > _GROWN_SEED else 0.0)
+
+
+def growth_from_errors(run: Observation) -> Reading:
+    """The e-foldings by which a pattern that now comes out began smaller than the fields' range.
+
+    That is at most what the fastest mode has gained on the range while the state was unstable. The errors of
+    the solves and of the cells are a share of the range, so they seed a pattern that began small enough.
+    """
+    growth, seen, system = run.stepper.growth, run.seen, run.stepper.system
+    spans = np.array([own["max"] - own["min"] for own in run.fields]) / system.units[: system.n_fields]
+    if not (span := float(np.max(spans * np.isfinite(growth.seeds)))):
+        seen.pop("first folding", None)
+        return Reading()
+    level, foldings = math.log(span), growth.foldings
+    now = {"last folding": foldings, "last level": level}
+    if "first folding" not in seen:
+        seen.update(now | {"first folding": foldings, "least level": level})
+    seen["least level"] = min(level, seen["least level"])
+    if (lately := foldings - seen["last folding"]) < _WINDOW:
+        return Reading()
+    possible, grown = foldings - seen["first folding"], level - seen["least level"]
+    quickening = (level - seen["last level"]) / lately - grown / possible
+    seen.update(now)
+    return Reading(possible - grown if quickening > _QUICKENING else 0.0)
 
 
 def mass_drift(run: Observation) -> Reading:
