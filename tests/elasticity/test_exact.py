@@ -57,19 +57,20 @@ WAVES = {
 
 
 def wave_error(solve, name, kind, amplitude, conserved=True):
-    """That of the amplitude, after it has grown by e³."""
-    solid, (m, n), added = WAVES[name]
+    """That of the amplitude, after it has grown by e³. With this γ no faster wave has time to overtake it."""
+    (solid, (m, n), added), gamma = WAVES[name], 0.05
     k2, phase = 4 * np.pi**2 * (m**2 + n**2), f"2 * pi * ({m} * x + {n} * y)"
-    rate = k2**conserved * (1 - added - 0.03**2 * k2)
+    rate = k2**conserved * (1 - added - gamma**2 * k2)
     result = solve(
         mesh={"kind": kind, "n": 10 * max(m, n) + 10, **PERIODIC},
-        model={"gamma": 0.03},
+        model={"gamma": gamma},
         fields={"u": {"conserved": conserved, "initial": f"{amplitude} * cos({phase})"}},
         elasticity=solid,
         time={"end": 3 / rate},
         output={"integrals": {"wave": f"2 * u * cos({phase})"}},
     )
     assert not result.summary["warnings"]
+    assert result.field("u", -1).max() == pytest.approx(amplitude * np.exp(3), rel=0.01)
     return result.history["wave"][-1] / (amplitude * np.exp(3)) - 1
 
 
