@@ -144,6 +144,7 @@ def test_a_resumed_run_may_begin_to_record_a_potential(tmp_path):
     assert np.interp(0.2, history["time"], history["total"]) == pytest.approx(2 * np.exp(-0.4), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_adaptive_run_keeps_no_old_mesh():
     def spaces():
         return sum(isinstance(each, Space) for each in gc.get_objects())

@@ -52,7 +52,13 @@ def test_a_rising_energy_and_a_drifting_mass(column, remedy):
     assert list(monitor.warnings) == [column] and remedy in monitor.warnings[column]
 
 
-@pytest.mark.parametrize("name", builtin_names())
+SLOW_TO_START = {"cubic", "pfhub-6b", "pfhub-7b"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_START)) for name in builtin_names()],
+)
 def test_every_built_in_case_starts_without_a_warning(name):
     assert not warnings(name, time={"max_steps": 3})
 
