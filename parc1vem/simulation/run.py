@@ -218,6 +218,9 @@ class Run:
                 return
             to_come = self._nuclei and len(self._nuclei.between(self.stepper.time, self.case.time.end))
             if not to_come and self._march.is_steady():
+                self.monitor.observe(
+                    self.stepper, self.stepper.measures.observables(self.stepper.u), is_steady=True
+                )
                 return
             if saver and saver.is_due(self.case.output.checkpoint_interval):
                 self.save(snapshot=False)

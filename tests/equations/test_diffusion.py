@@ -96,8 +96,9 @@ def test_the_size_of_a_gradient_may_be_taken_where_it_vanishes():
     fields = {"u": {"diffusivity": 1e-6, "flux": [f"-{size} * dx(u)", f"-{size} * dy(u)"], "source": 1}}
     fields["v"] = {"diffusivity": 1, "source": "v * hypot(dx(v), dy(v))"}
     tables = {"mesh": STRIP, "fields": fields, "time": {"end": 20}}
-    with parc1vem.Simulation(**tables, walls={"right": {"value": {"u": 0}}}) as simulation:
-        simulation.run()
+    steady = tables | {"time": {"end": 20, "steady": 1e-6}}
+    with parc1vem.Simulation(**steady, walls={"right": {"value": {"u": 0}}}) as simulation:
+        assert simulation.run() == "steady"
         assert ["misses walls.right.value" in said for said in simulation.summary["warnings"]] == [True]
     found, _ = profile(**tables, walls={"right": {"flux": {"u": "-1e5 * u"}}})
     assert found == pytest.approx(2 * (1 - X**1.5) / 3, abs=1e-3)

@@ -145,3 +145,17 @@ def test_a_diffusion_layer_within_one_cell():
     said, wrong = uptake(0.1)
     assert "varies within single cells" in said and abs(wrong - 1) > 0.03
     assert uptake(0.1 / factor(said)) == ("", pytest.approx(1, abs=0.02))
+
+
+def test_a_run_that_ends_on_a_steady_state_is_checked_as_at_its_end():
+    def uptake(h):
+        """A reaction takes up what enters within 0.02 of the wall."""
+        tables = {"mesh": {"size": [1, h], "h": h}, "walls": {"left": {"value": 1}}}
+        tables |= {"model": DIFFUSION | {"source": "-2500 * u"}, "time": {"end": 1, "steady": 1e-3}}
+        said, (reason, mass) = solved(lambda run: (run.summary["stop_reason"], run.state["mass"]), **tables)
+        assert reason == "steady"
+        return said, mass / h / 0.02
+
+    said, wrong = uptake(0.1)
+    assert "varies within single cells" in said and abs(wrong - 1) > 0.03
+    assert uptake(0.1 / factor(said)) == ("", pytest.approx(1, abs=0.02))

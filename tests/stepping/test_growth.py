@@ -3,6 +3,7 @@
 import logging
 import math
 
+import launching
 import numpy as np
 import pytest
 from scipy.fft import dct, idct
@@ -92,13 +93,9 @@ def test_growth_from_round_off_gets_a_warning():
 
 
 def smooth_start(start, end, kind="quad", noise=0, **model):
-    mesh = {"kind": kind, "size": [0.5, 0.036], "h": 0.012}
-    return {
-        "mesh": mesh,
-        "model": {"gamma": 0.01} | model,
-        "initial": {"u": start, "noise": noise},
-        "time": {"end": end},
-    }
+    tables = case(strip(0.5, 0.012) | {"kind": kind}, start, end, conserved=True, gamma=0.01, **model)
+    tables["fields"]["u"]["noise"] = noise
+    return tables
 
 
 @pytest.mark.parametrize("kind", ["quad", pytest.param("voronoi", marks=pytest.mark.slow)])
@@ -112,6 +109,16 @@ def test_a_slow_wave_that_the_runs_errors_overtake_gets_a_warning(start, end, ki
     assert not finished(smooth_start(start, end, kind, noise=1e-3))[1]["warnings"]
 
 
+@pytest.mark.slow
+def test_growth_from_errors_is_seen_across_a_resume_on_other_ranks(tmp_path):
+    tables = smooth_start("0.1 * cos(2 * pi * x)", 0.012)
+    with parc1vem.Simulation(**tables, directory=tmp_path) as simulation:
+        simulation.run(until=0.004)
+        assert not simulation.summary["warnings"]
+    resumed = launching.parc1vem("run", tmp_path, "--resume", ranks=3)
+    assert (resumed.stdout + resumed.stderr).count("own errors") == 1
+
+
 def test_noise_that_fades_before_the_state_becomes_unstable_gets_a_warning():
     def cooled(first):
         energy = f"u**4 / 4 + ({first} - 10 * t) * u**2 / 2"
@@ -123,6 +130,11 @@ def test_noise_that_fades_before_the_state_becomes_unstable_gets_a_warning():
 def test_a_quench_that_never_makes_an_interface_fit_the_domain_is_questioned():
     tables = smooth_start(0, 1, noise=0.01, free_energy="u**4 / 4 - 1e-6 * t * u**2 / 2")
     assert "exceeds the domain" in finished(tables)[1]["warnings"][0]
+
+
+def test_a_source_that_depends_on_time_does_not_delay_that_question():
+    tables = smooth_start(0, 1, noise=0.01, free_energy="u**4 / 4 - 1e-6 * u**2 / 2", source="1e-6 * t")
+    assert "exceeds the domain" in finished(tables, max_steps=2)[1]["warnings"][0]
 
 
 def test_a_pattern_that_a_waves_own_harmonics_seed_is_right_and_gets_no_warning():

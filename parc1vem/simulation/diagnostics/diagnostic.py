@@ -18,6 +18,7 @@ class Observation:
         fields: for each field its mass, its least and its greatest value.
         seen: numbers that the measures keep from step to step. Checkpoints hold them.
         is_due: whether the costly measures are taken at this step.
+        is_last: whether the run ends here, at `time.end` or on a steady state.
     """
 
     case: Case
@@ -25,6 +26,7 @@ class Observation:
     fields: Sequence[dict[str, float]]
     seen: dict[str, float]
     is_due: bool
+    is_last: bool
     _found: dict[Callable, Any] = field(default_factory=dict)
 
     def once(self, compute: Callable[["Observation"], T]) -> T:

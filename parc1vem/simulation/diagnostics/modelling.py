@@ -122,7 +122,7 @@ def cell_over_layer(run: Observation) -> Reading:
 def missed_value(run: Observation) -> Reading:
     """At the end, the most by which a diffusing field misses a wall's value, over the field's range."""
     system, worst = run.stepper.system, Reading()
-    for wall in run.case.physics.walls if run.stepper.time == run.case.time.end else ():
+    for wall in run.case.physics.walls if run.is_last else ():
         for i in (i for i in wall.values if run.case.physics.fields[i].diffuses):
             key, misses = f"walls.{wall.name}.value", [0.0]
             for batch, sample in system.samples(run.stepper.time, run.stepper.u):

@@ -36,11 +36,13 @@ class Monitor:
             if self._speaks:
                 logger.warning(message)
 
-    def observe(self, stepper: Stepper, fields: Sequence[dict[str, float]]) -> None:
-        """Check the present state, with these observables of its `fields`."""
-        step = stepper.steps
-        is_due = step & (step - 1) == 0 or step % _COSTLY_STEPS == 0 or stepper.time == self._case.time.end
-        observation = Observation(self._case, stepper, fields, self._seen, is_due)
+    def observe(
+        self, stepper: Stepper, fields: Sequence[dict[str, float]], *, is_steady: bool = False
+    ) -> None:
+        """Check the present state, with these observables of its `fields`. Doing so twice is harmless."""
+        step, is_last = stepper.steps, is_steady or stepper.time == self._case.time.end
+        is_due = step & (step - 1) == 0 or step % _COSTLY_STEPS == 0 or is_last
+        observation = Observation(self._case, stepper, fields, self._seen, is_due, is_last)
         for diagnostic in DIAGNOSTICS:
             wanted = diagnostic.kind not in self.warnings and (is_due or not diagnostic.costly)
             if wanted and (message := diagnostic.warning(observation)):

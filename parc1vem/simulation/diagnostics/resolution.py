@@ -119,12 +119,16 @@ def cell_over_interface(run: Observation) -> Reading:
 def interface_over_domain(run: Observation) -> Reading:
     """The shortest interface length so far, over the diagonal of the domain.
 
-    A model that depends on t may be passing its critical point, so it is judged at the end.
+    An energy that depends on t may be passing its critical point, so it is judged at the end.
     """
     wave_number = max(run.once(interfaces).wave_number, run.seen.get("wave number", 0.0))
     run.seen["wave number"] = wave_number
-    may_change = run.stepper.system.traits.depends_on_time and run.stepper.time < run.case.time.end
-    if may_change or not wave_number:
+    may_change = any(
+        "t" in part.variables
+        for own in run.case.physics.materials
+        for part in (own.free_energy, *own.kappa.values(), *own.external_slopes.values())
+    )
+    if (may_change and not run.is_last) or not wave_number:
         return Reading()
     extent = math.hypot(*np.ptp(run.stepper.system.scheme.scales.box, axis=1))
     return Reading(1 / wave_number / extent, {"length": 1 / wave_number, "extent": extent})

@@ -20,7 +20,7 @@ def roughness(run: Observation) -> Reading:
     Earlier states are left alone, since a start may jump and still lead to the right result.
     """
     system, case = run.stepper.system, run.case
-    if run.stepper.time != case.time.end or any(start.noise for start in case.starts):
+    if not run.is_last or any(start.noise for start in case.starts):
         return Reading()
     diffuses = [field.diffuses for field in case.physics.fields]
     has_interfaces = run.once(interfaces).wave_number > 0
