@@ -9,6 +9,7 @@ import sys
 import time
 from collections import deque
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from parc1vem.parallel.launcher import launch
@@ -136,6 +137,7 @@ class Progress:
             return math.inf
         linear = (self._end - t) * (now - then) / (t - earlier)
         power = math.log(t / earlier) / math.log((now - self._started) / (then - self._started))
-        if power < 1.2 or self._recent[1][1] - earlier > 0.9 * (t - self._recent[-2][1]):
+        steps = [after - before for (_, before), (_, after) in pairwise(self._recent)]
+        if power < 1.2 or steps[0] > 0.9 * max(steps[len(steps) // 2 :]):
             return linear
         return min(linear, (now - self._started) * ((self._end / t) ** (1 / power) - 1))

@@ -64,3 +64,16 @@ def test_the_time_left_allows_for_lengthening_steps(power, monkeypatch, capsys):
     assert len(estimates) > 10
     for step, minutes, seconds in estimates:
         assert 60 * int(minutes) + int(seconds) == pytest.approx(1000 - int(step), rel=0.01)
+
+
+def test_one_short_step_does_not_upset_the_time_left(monkeypatch, capsys):
+    """As after a change of the mesh. Here t is the cube of the step's number, but for that step."""
+    step = 0
+    monkeypatch.setattr(console, "time", SimpleNamespace(perf_counter=lambda: float(step)))
+    monkeypatch.setattr(console, "on_terminal", lambda: False)
+    monkeypatch.setattr(console, "_is_due", lambda since_shown, elapsed: elapsed == 101)
+    progress = console.Progress(1000.0**3)
+    for step in range(1, 102):
+        progress.show({"step": step, "time": min(step**3, 100**3 + 1), "dt": 1.0, "energy": 1.0})
+    minutes, seconds = re.search(r"about (\d+) min (\d+) s left", capsys.readouterr().out).groups()
+    assert 60 * int(minutes) + int(seconds) == pytest.approx(900, rel=0.15)

@@ -15,17 +15,17 @@ _NOT_WITHIN = 4
 
 def execute(arguments: Namespace) -> int:
     """Repeat a stored run twice, and say how far it is from the repeats."""
-    comm, progress = MPI.COMM_WORLD, None
+    comm = MPI.COMM_WORLD
     check = Check(comm, arguments.directory, arguments.until, arguments.within, arguments.output, {})
+    progress = Progress(check.stored.until)
 
     def show(row: dict[str, float]) -> None:
         nonlocal progress
         if comm.rank == 0:
-            progress = progress or Progress(check.stored.until)
             progress.show(row)
             if row["time"] == check.stored.until:
                 progress.clear()
-                progress = None
+                progress = Progress(check.stored.until)
 
     with redirect_stdout(sys.stderr) if arguments.json else nullcontext():
         report = check.run(show)
