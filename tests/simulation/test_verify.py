@@ -9,7 +9,7 @@ import launching
 import numpy as np
 import pytest
 from PIL import Image
-from stepping.kinetics import GAMMA, PROBLEMS, driven_front
+from stepping.kinetics import DRIVEN, GAMMA, PROBLEMS, SPEED, case, driven_front, front
 
 import parc1vem
 from parc1vem import InputError
@@ -149,6 +149,22 @@ def test_an_adaptive_run_on_three_ranks(tmp_path):
     done = launching.parc1vem("verify", run, "--json", ranks=3, status=4, timeout=400)
     assert json.loads(done.stdout)["space"]["u"] == pytest.approx(error, rel=0.6) and error > 0.05
     assert "set adapt.h = 0.0175" in done.stderr
+
+
+@slow
+def test_the_cost_counts_cells_that_a_fading_drive_made_small_late(tmp_path):
+    def work(directory):
+        history = parc1vem.load(directory).history
+        return history["cells"] @ history["newton_iterations"]
+
+    fading = 0.3 / (0.04 * SPEED)
+    energy, mesh = DRIVEN.format(f"0.04 * exp(-t / {fading})"), {"size": [0.64, 0.128], "h": 0.128}
+    tables = case(mesh, front(0.2), 7 * fading, conserved=False, free_energy=energy)
+    tables["time"]["max_step"] = fading / 5
+    run = stored(tmp_path / "run", **tables, adapt={"enabled": True})
+    said = float(re.search(r"about (\d+) times its work", launching.parc1vem("verify", run).stdout)[1])
+    counted = sum(work(tmp_path / "run-verify" / kind) for kind in ("space", "time")) / work(run)
+    assert counted / 1.5 < said < 1.5 * counted
 
 
 @slow

@@ -41,6 +41,7 @@ class StoredRun:
         longest_step: the run's own, if the `times` leave out some of its stops.
         finer_h: if it is adaptive, the adapt.h of the finer repeat.
         core_seconds: what it took up to `until`, if that is known.
+        late_refinement: the work that it would have had with its smallest cells from the start, over its own.
     """
 
     directory: Path
@@ -52,6 +53,7 @@ class StoredRun:
     longest_step: float | None
     finer_h: float | None
     core_seconds: float | None
+    late_refinement: float
     warnings: list[str]
 
     @classmethod
@@ -87,6 +89,7 @@ class StoredRun:
             float(history["dt"][history["time"] <= until].max()) if len(saved) >= _MOST_STOPS else None,
             _finer_h(tables, summary),
             _core_seconds(result, until),
+            _late_refinement(result, until),
             summary.get("warnings", []),
         )
 
@@ -109,7 +112,7 @@ class StoredRun:
     @property
     def work(self) -> float:
         """About that of all the repeats, over the run's own up to `until`."""
-        space = _WORK["space"] * (_ADAPTIVE_SHARE if self.finer_h else 1.0)
+        space = _WORK["space"] * (_ADAPTIVE_SHARE * self.late_refinement if self.finer_h else 1.0)
         space *= 1.0 if self.has_usual_steps else _WORK["time"]
         return space + sum(_WORK[kind] for kind in self.kinds if kind != "space")
 
@@ -177,6 +180,15 @@ def _core_seconds(result: Result, until: float) -> float | None:
     done, share = work[history["time"] <= summary["time"]].sum(), work[history["time"] <= until].sum()
     seconds = summary.get("total_wall_seconds", summary["wall_seconds"])
     return float(seconds * summary["ranks"] * (share / done if done else 1.0))
+
+
+def _late_refinement(result: Result, until: float) -> float:
+    """A drive that weakens makes the cells small on the way, but the finer repeat has them so throughout."""
+    history, facts = result.history, result.summary.get("mesh", {})
+    if "adapt_h" not in facts or facts["adapt_h"] >= facts["adapt_h_without_drive"]:
+        return 1.0
+    iterations = history["newton_iterations"] * (history["time"] <= until)
+    return float(history["cells"].max() * iterations.sum() / max(history["cells"] @ iterations, 1.0))
 
 
 def _sharpen_steps(tables: Tables, *, bounded: bool) -> None:
