@@ -48,9 +48,8 @@ def test_curved_walls(kind, shape, n, eigenvalue, figures):
     assert fine < 0.005 and fine < max(coarse / 2, 3e-4), (coarse, fine)
 
 
-@pytest.mark.parametrize(
-    "kind", ["quad", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("triangle", "voronoi"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["quad", "triangle", "voronoi"])
 def test_l_shape(kind, figures):
     coarse, fine = (
         rate_error(parc1vem.generate_mesh(kind, h=h, outline=L_SHAPE), L_EIGENVALUE, tolerance=1e-4)
@@ -68,7 +67,9 @@ def test_variable_mobility_at_a_corner_and_on_a_curve():
     assert rate_error(disc, DISC_EIGENVALUE * np.pi / cell_areas(disc).sum(), "u**2") < 0.0005
 
 
-@pytest.mark.parametrize("degrees", [120, 145, 215, 270, 340, 360])
+@pytest.mark.parametrize(
+    "degrees", [120, 270, *(pytest.param(angle, marks=pytest.mark.slow) for angle in (145, 215, 340, 360))]
+)
 def test_obtuse_corners_reentrant_corners_and_a_slit(degrees, figures):
     """The solution is singular at such a corner, so the rings are closer there."""
     order = 180 / degrees

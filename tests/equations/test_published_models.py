@@ -41,6 +41,7 @@ def test_a_copolymer_has_the_long_range_part_of_its_energy(figures):
     assert state["energy"] == pytest.approx(0.04333, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_tumour_takes_up_a_nutrient_from_a_wall(figures):
     fields = {
         "p": {

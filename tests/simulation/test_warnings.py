@@ -63,7 +63,7 @@ def test_every_built_in_case_starts_without_a_warning(name):
     assert not warnings(name, time={"max_steps": 3})
 
 
-# These take from minutes to half an hour. scripts/draw_cases.py runs them, and prints their warnings.
+# These take from minutes to an hour. scripts/draw_cases.py runs them, and prints their warnings.
 LONG = {
     "ellipse",
     "cross",
