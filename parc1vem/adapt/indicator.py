@@ -31,7 +31,7 @@ class Seen:
         stiffness: for each material the largest f″/κ in its two phases, or zero if it has none.
         ranges: the largest difference within each field.
         drive: the least that the interfaces have had, as a curvature.
-        strain: the largest of an elastic body.
+        strain: the largest of an elastic body, or the greatest speed of a flow.
     """
 
     concavity: Array

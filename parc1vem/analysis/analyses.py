@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.locate import CellLocator
 from parc1vem.mesh.polygons import Mesh, cell_areas
+from parc1vem.model.fluid import STREAM
 
 _PIXELS_PER_CELL = 3
 """Along a side of the smaller cells: enough for the square of a cubic's error to average out."""
@@ -55,6 +56,7 @@ class Analyses(ABC):
 
     summary: dict[str, Any]
     fields: tuple[str, ...]
+    mechanical: tuple[str, ...]
     axisymmetric: bool
     _locator: CellLocator | None = None
 
@@ -115,13 +117,17 @@ class Analyses(ABC):
 
         Returns:
             These arrays, with an entry for each droplet: `area`; `x` and `y` of the centroid;
-                `perimeter`, the length of its interfaces; `contact`, the length of wall that it covers; and
-                `endless`, whether it joins up with itself across periodic sides. In an axisymmetric run
-                these describe the section in the half plane, and `volume` and `surface` the body.
+                `perimeter`, the length of its interfaces; `contact`, the length of wall that it covers;
+                `endless`, whether it joins up with itself across periodic sides; `circularity`, the rim of a
+                disc of that area over its own; and with a flow, the means `velocity_x` and `velocity_y`.
+                In an axisymmetric run `volume` and `surface` describe the body, as do the last three, with a
+                sphere for the disc. The others describe the section in the half plane.
         """
         mesh, rows = self._mesh_and_rows(i, field)
         sign = -1 if lower else 1
-        return droplets(mesh, sign * rows, sign * self._level(level, field, rows[:, 0]), self.axisymmetric)
+        level = sign * self._level(level, field, rows[:, 0])
+        stream = partial(self.evaluate, i=i, field=STREAM) if STREAM in self.mechanical else None
+        return droplets(mesh, sign * rows, level, self.axisymmetric, stream)
 
     def structure_factor(self, i: int = -1, field: str | None = None) -> StructureFactor:
         """The field's power spectrum, averaged over directions, and the length that it gives."""

@@ -1,20 +1,28 @@
 """The connected pieces of the higher phase, measured by integrals around them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parc1vem.analysis.contour import Contour
 from parc1vem.arrays import Array, cross
+from parc1vem.expressions.variables import VELOCITY
 from parc1vem.mesh.periodic import periodic_half_edges, periodic_images
 from parc1vem.mesh.polygons import Mesh, linked_sets, next_half_edges, twin_half_edges
+
+Stream = Callable[[Array], Array]
 
 _ON_AXIS = 1e-9
 """Relative to the largest radius, up to which an edge is the axis and not a wall."""
 
 
-def droplets(mesh: Mesh, rows: Array, level: float, axisymmetric: bool = False) -> dict[str, Array]:
+def droplets(
+    mesh: Mesh, rows: Array, level: float, axisymmetric: bool = False, stream: Stream | None = None
+) -> dict[str, Array]:
     """The pieces in which the field is above `level`, the largest first. `Result.droplets` lists the keys.
 
-    A *part* is what hangs together without crossing a periodic side. A droplet is one or more parts.
+    A *part* is what hangs together without crossing a periodic side. A droplet is one or more parts. The
+    `stream` function of any flow gives the velocities, since their integrals are its own around the rim.
     """
     contour = Contour.of(mesh, rows, level)
     high = rows[:, 0] > level
@@ -58,7 +66,23 @@ def droplets(mesh: Mesh, rows: Array, level: float, axisymmetric: bool = False) 
     if axisymmetric:
         table["volume"] = 2 * np.pi * table["x"] * table["area"]
         table["surface"] = 2 * np.pi * total(sums[4], arc_parts)[kept]
+        rim_size = table["surface"] + 2 * np.pi * total(shore_sums[4] * is_wall, shore_parts)[kept]
+        least = np.cbrt(36 * np.pi * table["volume"] ** 2)
+    else:
+        rim_size, least = table["perimeter"] + table["contact"], 2 * np.sqrt(np.pi * table["area"])
+    table["circularity"] = least / np.where(table["endless"], np.nan, rim_size)
+    if stream:
+        on_arcs, on_shore = (_circulations(arcs, stream) for arcs in (contour, shore))
+        size = table["area"] * (table["x"] if axisymmetric else 1.0)
+        for name, inner, outer in zip(VELOCITY, on_arcs, on_shore, strict=True):
+            table[name] = -(total(inner, arc_parts) + total(outer, shore_parts))[kept] / size
     return table
+
+
+def _circulations(arcs: Contour, stream: Stream) -> Array:
+    """∫ ψ dx and ∫ ψ dy along each arc, (2, n)."""
+    points, steps = arcs.rule()
+    return np.einsum("nq,nqx->xn", stream(points), steps)
 
 
 def _shore(mesh: Mesh, contour: Contour, rim: Array, ends: Array, high: Array) -> Contour:

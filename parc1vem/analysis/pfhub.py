@@ -1,4 +1,4 @@
-"""The tables that NIST's PFHub takes for its benchmarks 3, 4, 6, 7 and 8, from a built-in case's results."""
+"""The tables that NIST's PFHub takes for its benchmarks 3 to 8, from a built-in case's results."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,7 +17,7 @@ def pfhub_tables(directory: Path, benchmark: str) -> dict[str, Table]:
     if benchmark[0] not in _BENCHMARKS:
         return {}
     (make, needed), result = _BENCHMARKS[benchmark[0]], load(directory)
-    return make(result) if {*needed} <= {*result.fields, *result.history} else {}
+    return make(result) if {*needed} <= {*result.fields, *result.mechanical, *result.history} else {}
 
 
 def _dendrite(result: Result) -> dict[str, Table]:
@@ -61,16 +61,25 @@ def _radii(x: Array, y: Array) -> tuple[float, float, float]:
     return x[0], y[-1], float(np.interp(np.arctan2(y[-1], x[0]), np.arctan2(y, x), np.hypot(x, y)))
 
 
+def _stokes(result: Result) -> dict[str, Table]:
+    return _cuts(result, (7, 5), (30, 6), {name: name for name in ("velocity_x", "velocity_y", "pressure")})
+
+
 def _electrostatics(result: Result) -> dict[str, Table]:
-    along, middle = np.linspace(0, 100, _CUT_POINTS), np.full(_CUT_POINTS, 50.0)
-    return {
-        f"{fixed}_cut_plane": {
-            varied: along,
-            "concentration": result.evaluate(np.column_stack(points), -1, "c"),
-            "potential": result.evaluate(np.column_stack(points), -1, "Phi"),
-        }
-        for fixed, varied, points in (("x", "y", (middle, along)), ("y", "x", (along, middle)))
-    }
+    return _cuts(result, (50, 50), (100, 100), {"concentration": "c", "potential": "Phi"})
+
+
+def _cuts(
+    result: Result, through: tuple[float, float], size: tuple[float, float], columns: dict[str, str]
+) -> dict[str, Table]:
+    """Some fields on the two lines `through` a point, across a box of this `size`."""
+    tables = {}
+    for axis, fixed, varied in ((1, "x", "y"), (0, "y", "x")):
+        points = np.full((_CUT_POINTS, 2), through, dtype=float)
+        points[:, axis] = np.linspace(0, size[axis], _CUT_POINTS)
+        values = {name: result.evaluate(points, -1, field) for name, field in columns.items()}
+        tables[f"{fixed}_cut_plane"] = {varied: points[:, axis], **values}
+    return tables
 
 
 def _manufactured(result: Result) -> dict[str, Table]:
@@ -100,6 +109,7 @@ def _nucleation(result: Result) -> dict[str, Table]:
 _BENCHMARKS: dict[str, tuple[Callable[[Result], dict[str, Table]], tuple[str, ...]]] = {
     "3": (_dendrite, ("phi", "solid_fraction")),
     "4": (_precipitate, ("eta", "elastic_energy", "gradient_energy")),
+    "5": (_stokes, ("velocity_x",)),
     "6": (_electrostatics, ("c", "Phi")),
     "7": (_manufactured, ("squared_error",)),
     "8": (_nucleation, ("phi", "fraction")),

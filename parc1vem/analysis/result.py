@@ -15,6 +15,7 @@ from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.model.elasticity import ELASTIC_COLUMNS
+from parc1vem.model.fluid import KINETIC_COLUMN
 from parc1vem.storage import filenames, hdf5, meshfile, snapshots
 from parc1vem.storage.history import read_table
 
@@ -31,7 +32,8 @@ class Result(Analyses):
         times: the times of the snapshots, ascending, (n_times,).
         fields: the names of the fields: ("u",), or those of the case's `[fields]`.
         potentials: those of the chemical potentials: ("mu",), or "mu_c" for each conserved field c.
-        mechanical: with elasticity, those of the components of the displacement and of the stress.
+        mechanical: with elasticity, those of the components of the displacement and of the stress. With a
+            flow, "velocity_x", "velocity_y", "pressure" and "stream".
         mesh_changes: whether the snapshots are on more than one mesh.
         axisymmetric: whether x is a radius.
         summary: the contents of summary.json; empty if the run has not written it.
@@ -47,11 +49,13 @@ class Result(Analyses):
             self.axisymmetric = meshfile.is_axisymmetric(file)
         self._snapshots = snapshots.find_snapshots(self.directory)
         self.times: Array = np.array([snapshot.time for snapshot in self._snapshots], dtype=float)
-        names = dict.fromkeys(name for snapshot in self._snapshots for name in snapshot.scalars)
+        self.mechanical = snapshots.MECHANICAL[self._snapshots[0].mechanics if self._snapshots else ""]
+        names = dict.fromkeys(
+            name for own in self._snapshots for name in own.fields if name not in self.mechanical
+        )
         possible = {f"mu_{name}" for name in names} | ({"mu"} if "u" in names else set())
         self.fields = tuple(name for name in names if name not in possible)
         self.potentials = tuple(name for name in names if name in possible)
-        self.mechanical = snapshots.MECHANICAL * any(snapshot.is_elastic for snapshot in self._snapshots)
         self.mesh_changes = len({snapshot.mesh for snapshot in self._snapshots}) > 1
         self._mesh_name = self._snapshots[-1].mesh if self._snapshots else filenames.MESH
         self._mesh = self._read_mesh(self._mesh_name)
@@ -158,12 +162,21 @@ def is_conserved(result: Result, field: str) -> bool:
     return settings.get("conserved", result.fields == ("u",) or f"mu_{field}" in result.potentials)
 
 
+def wholes_of(result: Result) -> snapshots.Wholes:
+    """Its vectors and tensors, with their components."""
+    return next(
+        snapshots.FOR_VIEWERS[kind] for kind, own in snapshots.MECHANICAL.items() if own == result.mechanical
+    )
+
+
 def observed_columns(result: Result) -> dict[str, dict[str, str]]:
-    """For each integral, probe and elastic quantity, its columns in the history by their fields, or by ""."""
+    """For each integral, probe and mechanical quantity, its history columns by their fields, or by ""."""
     output = result.summary.get("case", {}).get("output", {})
     columns = {name: {"": name} for name in output.get("integrals", ())}
     if "elasticity" in result.summary.get("case", {}):
         columns |= {name: {"": name} for name in ELASTIC_COLUMNS}
+    if result.history.get(KINETIC_COLUMN, np.zeros(1)).any():
+        columns[KINETIC_COLUMN] = {"": KINETIC_COLUMN}
     for probe in output.get("probes", ()):
         columns.setdefault(probe, {}).update({field: f"{probe}_{field}" for field in result.fields})
     return {name: own for name, own in columns.items() if result.history.keys() >= {*own.values()}}

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from parc1vem.analysis.result import load
+from parc1vem.analysis.result import load, wholes_of
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
 from parc1vem.storage.celltypes import cell_types
 from parc1vem.storage.export import export_file
-from parc1vem.storage.snapshots import FOR_VIEWERS
+from parc1vem.storage.snapshots import without_components
 from parc1vem.storage.xdmf import gradient_name
 
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
@@ -37,7 +37,7 @@ def export_vtu(directory: str | os.PathLike[str], output: str | os.PathLike[str]
             ],
             "PointData": [],
         }
-        for field in (name for name in result.names_at(index) if name not in result.mechanical):
+        for field in without_components(result.names_at(index), wholes_of(result)):
             sections["PointData"] += [
                 (field, "Float64", result.field(field, index)),
                 (
@@ -46,7 +46,7 @@ def export_vtu(directory: str | os.PathLike[str], output: str | os.PathLike[str]
                     _in_space(result.gradient(index, field)),
                 ),
             ]
-        for whole, components in FOR_VIEWERS.items() if result.mechanical else ():
+        for whole, components in wholes_of(result).items():
             columns = [result.field(own, index) if own else np.zeros(mesh.n_points) for own in components]
             sections["PointData"].append((whole, "Float64", np.column_stack(columns)))
         name = f"solution_{index:06d}.vtu"

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,11 +14,10 @@ from parc1vem.assembly.mean_strain import MeanStrain
 from parc1vem.assembly.means import Integrals
 from parc1vem.assembly.rigid import RigidMotions
 from parc1vem.assembly.space import Space
+from parc1vem.assembly.walls import wall_equations
 from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.element.operators import CellMatrices
-from parc1vem.element.walls import WallElement
 from parc1vem.expressions.variables import under
-from parc1vem.mesh.polygons import next_half_edges
 from parc1vem.parallel.collective import on_all, raise_together
 from parc1vem.scheme.batch import Batch, Equation
 from parc1vem.scheme.couplings import Coupling, Multiple
@@ -44,10 +42,11 @@ class Discretisation:
     function raises, NaN is computed in its place, so that all ranks reach `raise_failure`.
 
     Attributes:
-        differential: the numbers of the functions that have a time derivative.
-        blocks: for each field, the numbers of it and of its potential. Then those of any displacement.
+        differential: the numbers of the functions that have a time derivative in M.
+        evolving: those, and the stream function of a fluid that has inertia.
+        blocks: for each field, the numbers of it and of its potential. Then a displacement's or a flow's.
         traits: what follows from the terms on all the ranks.
-        batches: those of the space's cells, in the same order, and then those of the named walls.
+        batches: those of the space's cells, in the same order, and then those of the walls.
         means: the integrals behind the means that the terms read.
         mean_strain: the part of it that is solved for, if any.
         rigid: the rigid motions of an elastic body.
@@ -60,6 +59,8 @@ class Discretisation:
         self.n_fields, self.n_functions = len(scheme.fields), len(scheme.names)
         functions = list(enumerate(scheme.functions))
         self.differential = [i for i, function in functions if function.kind is Kind.DIFFERENTIAL]
+        has_inertia = scheme.stream and scheme.stream.fluid.has_inertia
+        self.evolving = [*self.differential, *([self.n_functions - 1] if has_inertia else [])]
         leaders = sorted({function.block for _, function in functions})
         self.blocks = [[j for j, function in functions if function.block == i] for i in leaders]
         self._numbers = {name: number for number, name in enumerate(scheme.names)}
@@ -224,7 +225,7 @@ class Discretisation:
         self, t: float, state: Array, rate: Array | None = None, *, with_mass: bool = False
     ) -> Iterator[tuple[Placement, Batch, Sample]]:
         """The samples have the rate if a term reads it, or if they are to serve the mass term too."""
-        rates, count = None, 1 + max(self.differential)
+        rates, count = None, 1 + max(self.evolving)
         if with_mass or self._reads_rates:
             rate = np.zeros_like(state) if rate is None else rate
             rates = self.assembler.with_ghosts(rate, self.column_factors).copy()
@@ -265,24 +266,5 @@ class Discretisation:
             yield cells.placement.for_functions(self.n_functions), self._batch(equation)
 
     def _wall_batches(self) -> Iterator[tuple[Placement, Batch]]:
-        index_map, physics = self.space.index_map, self.scheme.physics
-        domain, mesh = index_map.domain, index_map.domain.mesh
-        on_walls = np.flatnonzero(domain.wall_labels >= 0)
-        regions = domain.regions[np.searchsorted(mesh.offsets, on_walls, side="right") - 1]
-        for label, wall in enumerate(physics.walls):
-            # A contact angle is another energy on each material.
-            own, parts = domain.wall_labels[on_walls] == label, regions * (len(wall.wetting) > 1)
-            for region in np.unique(parts[own]).tolist():
-                edges = on_walls[own & (parts == region)]
-                ends = mesh.connectivity[np.column_stack([edges, next_half_edges(mesh)[edges]])]
-                free = (
-                    np.zeros(ends.shape, bool)
-                    if self.space.free_ends is None
-                    else self.space.free_ends[edges]
-                )
-                element = WallElement(
-                    mesh.points[ends], domain.frames[ends], free, axisymmetric=physics.axisymmetric
-                )
-                placement = Placement(index_map, index_map.local_nodes[ends], None, self.n_functions)
-                equation = self.scheme.on_wall(element, replace(wall, energy=wall.energy_on(region)))
-                yield placement, self._batch(equation)
+        for nodes, equation in wall_equations(self.space, self.scheme):
+            yield Placement(self.space.index_map, nodes, None, self.n_functions), self._batch(equation)

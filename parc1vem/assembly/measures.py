@@ -103,6 +103,40 @@ class Measures:
         squares = (xx**2 + yy**2 + (xy + yx) ** 2 / 2) @ self._densities**2
         return scales.elastic_pace * math.sqrt(space.total(squares)[0] / space.n_vertices)
 
+    def speed(self, state: Array) -> float:
+        """The root mean square of the stream function's gradient at the vertices."""
+        slopes = self.system.unknowns(state)[:, -1, 1:] / self._vertex_sizes[:, None]
+        squares = self._space.total(np.vdot(slopes, slopes))[0]
+        return float(self.system.units[-1] * math.sqrt(squares / self._space.n_vertices))
+
+    @cached_property
+    def stream_weights(self) -> Array:
+        """From the stream function's unknowns to about what their flow adds to a field's residual, (n, 3).
+
+        The gradient's unknowns are flows through a cell. The values count only as the mean gradient does.
+        """
+        assert self.system.scheme.stream is not None
+        scales = self.system.scheme.stream.scales
+        weights = np.array([scales.cell_size / scales.extent, 1, 1]) * self.system.units[-1]
+        radii = self._vertex_sizes * self.system.scheme.physics.axisymmetric
+        return np.outer(self._densities + radii, weights * (self.start_size or 1.0))
+
+    def stream_term(self, state: Array) -> float:
+        """The Euclidean norm of its stream function, with those weights."""
+        weighted = self.stream_weights * self.system.unknowns(state)[:, -1]
+        return math.sqrt(self._space.total(np.vdot(weighted, weighted))[0])
+
+    @cached_property
+    def typical_stream_term(self) -> float:
+        """That for a flow at `FlowScales.speed`."""
+        assert self.system.scheme.stream is not None
+        weights = self.stream_weights[:, 1] * bool(self.system.scheme.stream.scales.speed)
+        return math.sqrt(self._space.total(weights @ weights)[0])
+
+    @cached_property
+    def _vertex_sizes(self) -> Array:
+        return self._space.index_map.at_owned_nodes(self._space.index_map.domain.vertex_sizes)
+
     @cached_property
     def _densities(self) -> Array:
         """About the weight of integrals at the owned vertices, which is 2πx in a body of revolution."""

@@ -15,9 +15,9 @@ from parc1vem.scheme.terms import Term, of
 _ACCURACY = 1e-7
 
 
-def saved_functions(system: Discretisation, t: float, state: Array) -> dict[str, Array]:
-    """Collective. All that is saved, by name. Each component of the stress is projected into the space."""
-    named, space = system.snapshot(t, state), system.space
+def stress_functions(system: Discretisation, t: float, state: Array) -> dict[str, Array]:
+    """Collective. The components of any stress, each projected into the space, by name."""
+    named, space = dict[str, Array](), system.space
     if (displacement := system.scheme.displacement) is None:
         return named
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from parc1vem.case.elasticity import ElasticitySettings
 from parc1vem.case.equation import build_physics
+from parc1vem.case.flow import FlowSettings
 from parc1vem.case.keys import described, described_table
 from parc1vem.case.parts import NAMED_TABLES, FieldSettings, FunctionSettings, RegionSettings, WallSettings
 from parc1vem.case.settings import (
@@ -59,6 +60,7 @@ class Case:
     functions: Mapping[str, FunctionSettings] = field(default_factory=dict)
     unknowns: tuple[Field, ...] = PLAIN_FIELDS
     elasticity: ElasticitySettings = ElasticitySettings()
+    flow: FlowSettings = FlowSettings()
     means: Mapping[str, Function] = field(default_factory=dict, compare=False)
     unused: frozenset[str] = field(default=frozenset(), compare=False)
     built_in_keys: frozenset[str] = field(default=frozenset(), compare=False)
@@ -67,7 +69,7 @@ class Case:
     @cached_property
     def physics(self) -> Physics:
         """The equation that the tables define together."""
-        tables = self.model, self.elasticity, self.fields, self.regions, self.walls
+        tables = self.model, self.elasticity, self.flow, self.fields, self.regions, self.walls
         return build_physics(
             self.unknowns, *tables, self.mesh.axisymmetric, self.means, self.output.integrals or {}
         )

@@ -1,4 +1,4 @@
-"""Joins `[model]`, `[elasticity]`, `[fields]`, `[regions]` and `[walls]` into one equation."""
+"""Joins `[model]`, `[elasticity]`, `[flow]`, `[fields]`, `[regions]` and `[walls]` into one equation."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from parc1vem.case.elasticity import ElasticitySettings, solids
+from parc1vem.case.flow import FlowSettings, fluid_of
 from parc1vem.case.parts import (
     FieldSettings,
     PerField,
@@ -16,7 +17,7 @@ from parc1vem.case.parts import (
     is_in_energy,
     nonzero,
 )
-from parc1vem.case.walls import build_wall
+from parc1vem.case.walls import build_wall, with_flow
 from parc1vem.errors import InputError
 from parc1vem.expressions import Function
 from parc1vem.expressions.conversion import differentiable
@@ -43,6 +44,7 @@ def build_physics(
     fields: Fields,
     model: Model,
     elasticity: ElasticitySettings,
+    flow: FlowSettings,
     own: Mapping[str, FieldSettings],
     regions: Mapping[str, RegionSettings],
     walls: Mapping[str, WallSettings],
@@ -61,14 +63,24 @@ def build_physics(
         materials.append(material if region.free_energy else replace(material, landscape=base.landscape))
     for material in materials:
         _check_gradient_energy(fields, base, material)
-    built = tuple(build_wall(fields, tuple(materials), name, wall) for name, wall in walls.items())
+    fluid = fluid_of(flow, fields, materials)
+    if fluid and (laws.elasticity or model.has_velocity):
+        raise InputError(
+            f"[flow] and {'[elasticity]' if laws.elasticity else 'model.velocity'} exclude each other"
+        )
+    built = tuple(
+        with_flow(build_wall(fields, tuple(materials), name, wall), wall, fluid)
+        for name, wall in walls.items()
+    )
     for wall in built:
-        if wall.inflow is not None and not model.has_velocity:
-            raise InputError(f"walls.{wall.name}.inflow has no meaning without model.velocity")
+        if wall.inflow is not None and not (model.has_velocity or fluid):
+            raise InputError(f"walls.{wall.name}.inflow has no meaning without model.velocity or [flow]")
     velocity = model.velocity if model.has_velocity else None
     levels = {applied("mean", field.name): Expression.from_variable("mean", field.name) for field in fields}
     means, strain = levels | dict(means), elasticity.strain or {}
-    physics = Physics(fields, tuple(materials), built, velocity, axisymmetric, means, integrals, strain)
+    physics = Physics(
+        fields, tuple(materials), built, velocity, axisymmetric, means, integrals, strain, fluid=fluid
+    )
     _check_equilibrium(physics)
     return physics
 

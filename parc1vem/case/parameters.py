@@ -15,7 +15,7 @@ from parc1vem.expressions.curve import Curve
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.parser import RESERVED
 from parc1vem.expressions.scope import PLAIN_FIELDS, Field, Scope
-from parc1vem.expressions.variables import OF_FIELDS, SPACE_AND_TIME
+from parc1vem.expressions.variables import OF_FIELDS, SPACE_AND_TIME, VELOCITY
 from parc1vem.model.equation import DEFAULT_GAMMA
 from parc1vem.tables.request import Request
 
@@ -26,7 +26,8 @@ _NAME = r"[^\W\d]\w*"
 def case_scope(tables: Mapping[str, Any], functions: Mapping[str, FunctionSettings]) -> Scope:
     """All the names of a case, with gamma and kappa if each is one number."""
     fields = _fields(tables.get("fields", {}))
-    taken = [name for field in fields for name in (field.name, field.potential)]
+    velocity = VELOCITY * any(value is not None for value in tables.get("flow", {}).values())
+    taken = [*velocity, *(name for field in fields for name in (field.name, field.potential))]
     own: dict[str, float] = {}
     used: set[str] = set()
     for name, value in tables.get("parameters", {}).items():
@@ -40,7 +41,7 @@ def case_scope(tables: Mapping[str, Any], functions: Mapping[str, FunctionSettin
                 f"parameters.{name} is {own[name]:g}, but the model's {name} is {interface[name]:g}: set "
                 f'model.{name} = "{name}", or give the parameter another name'
             )
-    scope, taken = Scope(own | interface | own, fields, used), [*taken, *own, *INTERFACE]
+    scope, taken = Scope(own | interface | own, fields, used, velocity=velocity), [*taken, *own, *INTERFACE]
     for name in functions:
         _check_name(f"functions.{name}", name, _NAME, [*taken, *OF_FIELDS])
     scope = replace(scope, curves={name: _curve(name, settings) for name, settings in functions.items()})

@@ -23,6 +23,7 @@ from parc1vem.model.coefficients import (
     as_mobility,
     as_non_negative_coefficient,
     as_source,
+    as_vector,
 )
 from parc1vem.model.free_energy import as_energy, as_free_energy
 from parc1vem.model.laws import Vector
@@ -81,6 +82,14 @@ def _given(key: str, value: Any) -> Function:
     return as_function(key, value, SPACE_AND_TIME, further=(ANY_MEAN,))
 
 
+def _in_time(key: str, value: Any) -> Function:
+    return as_function(key, value, SPACE_AND_TIME)
+
+
+def _velocity(key: str, value: Any) -> Vector:
+    return as_vector(key, checks.items(value), _in_time)
+
+
 def _flux(key: str, value: Any) -> Function:
     scope = current_scope()
     potentials = (field.potential for field in scope.fields if is_conserved_in_energy(field))
@@ -92,7 +101,7 @@ def _vector(key: str, value: Any) -> Vector:
 
 
 def _angle(key: str, value: Any) -> Function:
-    angle = as_function(key, value, SPACE_AND_TIME)
+    angle = _in_time(key, value)
     if angle.constant is not None:
         between(0, 180)(key, angle.constant)
         if isinstance(value, str) and re.search(r"\bpi\b|π", value) and 0 < angle.constant < 3.2:
@@ -175,6 +184,11 @@ class WallSettings:
     traction: Components | None = key(
         None, components(SPACE, SPACE_AND_TIME), "The force on a unit area, likewise."
     )
+    velocity: Vector | None = key(
+        None, _velocity, "That of the fluid there, in x, y and t.", excludes=("slip", "pressure")
+    )
+    slip: bool | None = key(None, boolean, "Lets the fluid slide along it.", excludes=("pressure",))
+    pressure: Function | None = key(None, _in_time, "Makes it an opening at this pressure, in x, y and t.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from typing import Any
 
 from parc1vem.case.case import Case
 from parc1vem.case.elasticity import ElasticitySettings
+from parc1vem.case.flow import FlowSettings
 from parc1vem.case.parameters import INTERFACE, case_scope
 from parc1vem.case.parts import NAMED_TABLES, FieldSettings, FunctionSettings, RegionSettings, WallSettings
 from parc1vem.case.settings import (
@@ -26,6 +27,7 @@ from parc1vem.expressions.scope import current_scope
 from parc1vem.expressions.variables import SPACE_AND_TIME
 from parc1vem.model import Model
 from parc1vem.model.elasticity import DISPLACEMENT, ELASTIC_COLUMNS, STRESS
+from parc1vem.model.fluid import FLOW_RESULTS, KINETIC_COLUMN
 from parc1vem.model.free_energy import DOUBLE_WELL, is_double_well
 
 MAX_CELLS = 50_000_000
@@ -76,6 +78,7 @@ def build_case(name: str, tables: Tables) -> Case:
             functions,
             scope.fields,
             ElasticitySettings(**values("elasticity")),
+            FlowSettings(**values("flow")),
             means={name: Expression(name, *where) for name, where in scope.means.items()},
             unused=frozenset({*tables["parameters"], *scope.definitions} - scope.used),
         )
@@ -131,6 +134,8 @@ def _check_columns(case: Case) -> None:
     }
     if case.physics.is_elastic:
         taken |= {*DISPLACEMENT, *STRESS.values(), *ELASTIC_COLUMNS}
+    if case.physics.fluid:
+        taken |= {*FLOW_RESULTS, KINETIC_COLUMN}
     columns = [(f"output.integrals.{name}", name) for name in case.output.integrals or ()]
     columns += [
         (f"output.probes.{name}", name + own) for name in case.output.probes or () for own in suffixes[1:]
@@ -207,6 +212,7 @@ def _check_paper(case: Case) -> None:
         },
         "kappa = 0": material.lacks_kappa(0),
         "a model.velocity": physics.velocity,
+        "[flow]": physics.fluid,
         **dict.fromkeys([*conditions, *(f"regions.{region}" for region in case.regions)], True),
         "mesh.axisymmetric": physics.axisymmetric,
         "adapt.enabled": case.adapt.enabled,

@@ -10,6 +10,7 @@ from parc1vem.arrays import Array
 from parc1vem.case import checks
 from parc1vem.case.checks import between, boolean, choice, existing_path, integer, list_of, point
 from parc1vem.case.elasticity import ElasticitySettings
+from parc1vem.case.flow import FlowSettings
 from parc1vem.case.keys import Key, key, keys_of
 from parc1vem.case.schedule import saved_times
 from parc1vem.case.shapes import Circle as Circle
@@ -252,6 +253,7 @@ TABLES: dict[str, dict[str, Key]] = {
     "adapt": keys_of(AdaptSettings),
     "model": _MODEL_KEYS,
     "elasticity": keys_of(ElasticitySettings),
+    "flow": keys_of(FlowSettings),
     "initial": keys_of(InitialSettings),
     "nuclei": keys_of(NucleiSettings),
     "method": keys_of(MethodSettings),

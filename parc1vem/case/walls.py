@@ -7,6 +7,7 @@ from parc1vem.errors import InputError
 from parc1vem.expressions import Function
 from parc1vem.expressions.scope import Field
 from parc1vem.expressions.variables import SPACE, SPACE_AND_TIME
+from parc1vem.model.fluid import Fluid
 from parc1vem.model.physics import Material, Wall
 from parc1vem.model.wetting import Wetting, WettingCurve
 
@@ -55,6 +56,21 @@ def build_wall(fields: Fields, materials: tuple[Material, ...], name: str, setti
     if len(wetting) > 1:
         wetting = {number: wetting.get(number, wetting[0]) for number in range(len(materials))}
     return replace(wall, energy=energies[0], wetting=wetting)
+
+
+def with_flow(wall: Wall, settings: WallSettings, fluid: Fluid | None) -> Wall:
+    """With its condition for the fluid. The fields can always cross an opening."""
+    key, velocity, pressure = f"walls.{wall.name}", settings.velocity, settings.pressure
+    if fluid is None:
+        for idle in (name for name in ("velocity", "slip", "pressure") if getattr(settings, name)):
+            raise InputError(f"{key}.{idle} has no meaning without [flow]")
+        return wall
+    if wall.inflow is not None and not (velocity or pressure):
+        raise InputError(f"{key}.inflow needs {key}.velocity or {key}.pressure: no fluid crosses this wall")
+    if velocity and all(part.constant == 0 for part in velocity):
+        velocity = None
+    inflow = (wall.inflow or {}) if pressure else wall.inflow
+    return replace(wall, velocity=velocity, slips=bool(settings.slip), pressure=pressure, inflow=inflow)
 
 
 def _with_loads(key: str, wall: Wall, settings: WallSettings, material: Material) -> Wall:

@@ -1,6 +1,6 @@
 """What every element offers: a polynomial that stands for u on each cell, and points to integrate at."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,12 +22,14 @@ class Points:
         weights: (q, c or 1).
         locate: gives their x and y, each (q, c).
         gradient: takes the unknowns to the two components of the gradient there, if anything reads that.
+        flow: for each variable of a flow's velocity, what takes the stream function's unknowns to it.
     """
 
     values: Operator
     weights: Array
     locate: Callable[[], dict[str, Array]]
     gradient: tuple[Scaled, ...] | None = None
+    flow: Mapping[str, Scaled] | None = None
 
     @cached_property
     def places(self) -> dict[str, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from parc1vem.element.element import Element, Placing, Points, in_frames
 from parc1vem.element.fit import Fit
+from parc1vem.element.flow import FlowElement
 from parc1vem.element.forms import quadratic_form
 from parc1vem.element.geometry import EDGE_POINTS, transposed
 from parc1vem.element.grouping import Group
@@ -41,10 +42,17 @@ class MixedElement(Element):
     Attributes:
         stiffness: the form k with a coefficient of one.
         identity: a function's unknowns themselves.
+        flow: the operators on a stream function.
     """
 
     def __init__(
-        self, group: Group, *, axisymmetric: bool = False, pointwise: bool = False, transport: bool = False
+        self,
+        group: Group,
+        *,
+        axisymmetric: bool = False,
+        pointwise: bool = False,
+        transport: bool = False,
+        flow: bool = False,
     ) -> None:
         fit, on_unknowns = Fit(group.vertices), _on_unknowns(group)
         placing = Placing.of(group, fit.centroids, fit.maps, axisymmetric=axisymmetric)
@@ -74,6 +82,10 @@ class MixedElement(Element):
             self.remainder = self.scaled(remainder, 0)
         if transport:
             self.transport = self._transport(fit, on_unknowns(fit.traces))
+        self.flow = FlowElement(group, fit, placing, gram) if flow else None
+        if self.flow:
+            self.inside = replace(self.inside, flow=self.flow.variables)
+            self.centre = replace(self.centre, flow=self.flow.central)
 
     @cached_property
     def remainder(self) -> Scaled:

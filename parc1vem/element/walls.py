@@ -6,10 +6,14 @@ import numpy as np
 
 from parc1vem.arrays import Array, turned_right
 from parc1vem.element.element import Points, in_frames
+from parc1vem.element.flow import with_velocity
 from parc1vem.element.geometry import hermite_cubics, hermite_slopes
 from parc1vem.element.kinks import edge_slopes
 from parc1vem.element.operators import CellMatrices, Scaled
 from parc1vem.element.quadrature import gauss_rule
+
+STRAIGHT = 1e-9
+"""An edge lies along an axis if the sine of the angle is below this."""
 
 
 class WallElement:
@@ -20,10 +24,13 @@ class WallElement:
         along: points to integrate at. The normal derivative there is linear between the ends.
         anchors: the two points of each edge at which a value can be held. With more, the corners of a
             polygon that stands for a curve would lose their whole gradient.
+        tails: the first end of each edge.
     """
 
-    def __init__(self, ends: Array, frames: Array, free: Array, *, axisymmetric: bool) -> None:
-        edges = ends[:, 1] - ends[:, 0]
+    def __init__(
+        self, ends: Array, frames: Array, free: Array, *, axisymmetric: bool, flow: bool = False
+    ) -> None:
+        self.ends, edges = ends, ends[:, 1] - ends[:, 0]
         self.lengths = np.hypot(*edges.T)
         self.normals = turned_right(edges).T / self.lengths
         slopes = edge_slopes(edges, free)
@@ -54,6 +61,9 @@ class WallElement:
 
         self.along = points(*gauss_rule(4))
         self.anchors = points(*(_radial_rule(ends[..., 0]) if axisymmetric else gauss_rule(2)))
+        self.tails = points(np.zeros(1), np.ones(1))
+        if flow:
+            self.along = with_velocity(self.along, axisymmetric=axisymmetric)
 
 
 def _radial_rule(radii: Array) -> tuple[Array, Array]:

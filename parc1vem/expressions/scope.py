@@ -35,6 +35,7 @@ class Scope:
         definitions: named texts, each of which may use those before it.
         curves: the functions that tables give.
         means: collects the graph and the root of what each mean is taken of, inner ones first.
+        velocity: the variables for that of a flow which is solved for, if there is one.
     """
 
     parameters: Mapping[str, float] = field(default_factory=dict)
@@ -43,6 +44,7 @@ class Scope:
     definitions: Mapping[str, str] = field(default_factory=dict)
     curves: Mapping[str, Curve] = field(default_factory=dict)
     means: dict[str, tuple[Graph, int]] = field(default_factory=dict)
+    velocity: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,8 +68,8 @@ class Scope:
 
     @property
     def everything(self) -> tuple[str, ...]:
-        """All but x, y, t and the fields themselves: the `forces`, the fields' rates, and means."""
-        return (*self.forces, *(applied("dt", name) for name in self.names), ANY_MEAN)
+        """All but x, y, t and the fields themselves: the `forces`, rates, any velocity, and means."""
+        return (*self.forces, *(applied("dt", name) for name in self.names), *self.velocity, ANY_MEAN)
 
     @contextmanager
     def entered(self) -> Iterator[None]:

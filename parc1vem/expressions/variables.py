@@ -5,6 +5,7 @@ from collections.abc import Iterable
 SPACE = ("x", "y")
 SPACE_AND_TIME = (*SPACE, "t")
 GRADIENT = ("dx", "dy")
+VELOCITY = ("velocity_x", "velocity_y")
 OF_FIELDS = (*GRADIENT, "angle", "dt", "mean")
 ANY_MEAN = "mean(...)"
 """Among the variables that a function may use, this allows the mean of anything."""

@@ -25,7 +25,8 @@ def parse_in(scope: Scope, text: str, graph: Graph, variables: Collection[str]) 
     }
     # Within an operator or a definition any name may stand. What is left of it is checked below.
     known = {name: graph.number(value) for name, value in scope.parameters.items()}
-    everything = {name: graph.variable(name) for name in (*SPACE_AND_TIME, *scope.names, *scope.potentials)}
+    state = (*scope.names, *scope.potentials, *scope.velocity)
+    everything = {name: graph.variable(name) for name in (*SPACE_AND_TIME, *state)}
     for name in (name for name in scope.definitions if name in used):
         known[name] = parse(scope.definitions[name], graph, everything | known, functions=functions)
     plain = {name: graph.variable(name) for name in variables if not split(name)[0]}

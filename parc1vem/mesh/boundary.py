@@ -10,6 +10,8 @@ from parc1vem.mesh.polygons import Mesh, next_half_edges, twin_half_edges
 
 # A turn of exactly `corner_angle`, as in a regular 12-gon, must not be decided by round-off.
 _ANGLE_SLACK = 1e-5
+ON_AXIS = 1e-9
+"""A vertex that is this fraction of the mesh's width from the axis is on it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,11 @@ class Boundary:
     def reentrant_corners(self) -> Array:
         """The corners with an interior angle above π."""
         return self.vertices[self.is_corner & (self.openings > np.pi)]
+
+
+def on_axis(radii: Array, width: float) -> Array:
+    """Whether the edges whose ends have these `radii` (n, 2) lie on the axis of a mesh that is so wide."""
+    return radii.max(axis=1) <= ON_AXIS * width
 
 
 def classify_boundary(mesh: Mesh) -> Boundary:

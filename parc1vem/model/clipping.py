@@ -31,6 +31,11 @@ def clipped(function: Function) -> Function:
     return Clipped(function, function) if function.constant is None else function
 
 
+def unclipped(function: Function) -> Function:
+    """The user's own function, of one that has been clipped."""
+    return function.parts[0] if isinstance(function, Clipped | _Bounded) else function
+
+
 class Clipped(Function):
     """`function` where `mobility` is positive, and 0 where that is negative or NaN."""
 

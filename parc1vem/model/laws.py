@@ -14,7 +14,15 @@ from parc1vem.expressions.composition import combined, substituted
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.function import Function
 from parc1vem.expressions.scope import Field
-from parc1vem.expressions.variables import GRADIENT, SPACE_AND_TIME, applied, gradient_of, split, under
+from parc1vem.expressions.variables import (
+    GRADIENT,
+    SPACE_AND_TIME,
+    VELOCITY,
+    applied,
+    gradient_of,
+    split,
+    under,
+)
 from parc1vem.model.angles import isotropic
 from parc1vem.model.coefficients import Matrix
 from parc1vem.model.elasticity import Elasticity
@@ -86,7 +94,8 @@ class Laws:
 class UniformState:
     """Turns a function of the `laws` into one of x, y, t and the fields' values alone.
 
-    On a uniform state at rest, gradients and rates vanish, a potential is f′, and a mean is the value itself.
+    On a uniform state at rest, gradients, rates and the velocity vanish, a potential is f′, and a mean is the
+    value itself.
     """
 
     fields: Sequence[Field]
@@ -99,7 +108,7 @@ class UniformState:
 
     def value(self, variable: str) -> Function:
         """That of any variable but x, y, t and the fields."""
-        if operator := split(variable)[0]:
+        if (operator := split(variable)[0]) or variable in VELOCITY:
             return self(self.means[variable]) if operator == "mean" else Expression.from_number(variable, 0)
         i = [own.potential for own in self.fields].index(variable)
         slope = self(self.laws.free_energy).derivative(self.fields[i].name)

@@ -16,7 +16,8 @@ from parc1vem.model.clipping import clipped, clipped_mobility
 from parc1vem.model.coefficients import Matrix as Matrix
 from parc1vem.model.continuation import continued_energy
 from parc1vem.model.elasticity import IN_PLANE
-from parc1vem.model.laws import ByField, Laws, UniformState
+from parc1vem.model.fluid import Fluid
+from parc1vem.model.laws import ByField, Laws, UniformState, Vector
 from parc1vem.model.phases import Interval, Landscape
 
 
@@ -94,6 +95,7 @@ class Wall:
         inflow: None if the velocity may not cross the wall. Otherwise the values, in the same, that it
             carries in; a field without one enters with the value that it has at the wall.
         displacements, tractions: by their axes, in x, y and t.
+        velocity, slips, pressure: for a fluid, which sticks if there is none of them; in x, y and t.
     """
 
     name: str
@@ -106,6 +108,9 @@ class Wall:
     wetting: Mapping[int, Function | str] = field(default_factory=dict)
     displacements: Mapping[int, Function] = field(default_factory=dict)
     tractions: Mapping[int, Function] = field(default_factory=dict)
+    velocity: Vector | None = None
+    slips: bool = False
+    pressure: Function | None = None
 
     def energy_on(self, region: int) -> Function | None:
         """g along the cells of the material of this number."""
@@ -124,6 +129,7 @@ class Physics:
         integrals: the functions whose integrals the history records, by name.
         mean_strain: the components that are given, in t.
         periodic: the directions in which the mesh repeats, once that is known.
+        fluid: that whose flow is solved for, in place of a given `velocity`.
     """
 
     fields: tuple[Field, ...]
@@ -135,11 +141,22 @@ class Physics:
     integrals: Mapping[str, Function] = field(default_factory=dict)
     mean_strain: Mapping[str, Function] = field(default_factory=dict)
     periodic: tuple[str, ...] = ()
+    fluid: Fluid | None = None
 
     @property
     def is_elastic(self) -> bool:
         """Whether there is a displacement to solve for."""
         return self.materials[0].laws.elasticity is not None
+
+    @property
+    def mechanics(self) -> str:
+        """What is solved for besides the fields: "elastic", "flow" or ""."""
+        return "elastic" if self.is_elastic else "flow" if self.fluid else ""
+
+    @property
+    def has_equilibrium(self) -> bool:
+        """Whether anything but the potentials must be solved for before the first step."""
+        return bool(self.at_equilibrium or self.mechanics)
 
     @property
     def periodic_strains(self) -> list[str]:
@@ -154,8 +171,10 @@ class Physics:
             yield from (*filter(None, [w.energy]), *w.fluxes.values(), *w.values.values())
             yield from (*w.potentials.values(), *(w.inflow or {}).values())
             yield from (*w.displacements.values(), *w.tractions.values())
+            yield from (*(w.velocity or ()), *filter(None, [w.pressure]))
         yield from self.mean_strain.values()
         yield from self.velocity or ()
+        yield from self.fluid.functions() if self.fluid else ()
 
     def read_by(self, functions: Iterable[Function]) -> frozenset[str]:
         """The variables of these functions, and those within their means."""
@@ -213,6 +232,8 @@ class Physics:
             self,
             materials=tuple(replace(m, laws=m.laws.mapped(change)) for m in self.materials),
             walls=tuple(replace(w, fluxes={i: change(j) for i, j in w.fluxes.items()}) for w in self.walls),
+            fluid=self.fluid
+            and replace(self.fluid, force=(change(self.fluid.force[0]), change(self.fluid.force[1]))),
             means={name: change(function) for name, function in self.means.items()},
             integrals={name: change(function) for name, function in self.integrals.items()},
         )
@@ -224,4 +245,5 @@ class Physics:
         `ranges` has the least and the greatest value of each field at the start, which stays where f is the
         user's own.
         """
-        return replace(self, materials=tuple(material.continued(ranges) for material in self.materials))
+        materials = tuple(material.continued(ranges) for material in self.materials)
+        return replace(self, materials=materials, fluid=self.fluid and self.fluid.continued(ranges))

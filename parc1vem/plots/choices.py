@@ -11,6 +11,7 @@ from matplotlib.colors import Colormap
 from parc1vem.analysis.result import Result, is_conserved
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
+from parc1vem.model.fluid import STREAM
 from parc1vem.plots.subjects import Moment
 
 FORMATS = ("png", "pdf", "svg")
@@ -89,9 +90,10 @@ def _in_energy(result: Result) -> list[str]:
 
 
 def subjects(given: Sequence[str] | None, result: Result, with_phases: bool) -> list[str]:
-    """The names of what is drawn: by default the fields, the phases if there are several, and the stress."""
+    """The names of what is drawn: by default the fields, any several phases, and the stress or the flow."""
     if given is None:
-        return [*result.fields, *[PHASES] * (with_phases or len(_in_energy(result)) > 1), *result.mechanical]
+        mechanical = [name for name in result.mechanical if name != STREAM]
+        return [*result.fields, *[PHASES] * (with_phases or len(_in_energy(result)) > 1), *mechanical]
     return _known(given, (*result.fields, *result.potentials, *result.mechanical, PHASES), result)
 
 

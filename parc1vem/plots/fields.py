@@ -18,6 +18,7 @@ from parc1vem.analysis.raster import Frame
 from parc1vem.mesh.polygons import Mesh
 from parc1vem.plots import page
 from parc1vem.plots.lines import INCHES, MeshLines
+from parc1vem.plots.streamlines import Streamlines
 from parc1vem.plots.subjects import Moment, Subject
 from parc1vem.plots.wording import Wording
 from parc1vem.storage.export import export_file
@@ -50,6 +51,7 @@ class Painter:
         self._subject, self._look = subject, look
         times = np.array([moment.time for moment in moments])
         self._titles = dict(zip(moments, look.wording.titles(times), strict=True))
+        self._streamlines = Streamlines(moments)
         self._latest: tuple[Mesh, MeshLines] | None = None
 
     def stills(self, paths: Mapping[Moment, list[Path]]) -> list[Path]:
@@ -146,11 +148,13 @@ class Painter:
         """Draw a moment on axes whose longer side has this many `inches`."""
         domain, unit = self._domain(moment), self._look.wording.size("length")
         box = unit * np.array([domain.frame.lower, domain.frame.upper])
-        pixels = self._subject.pixels(moment, Frame.around(box[0], box[1], round(inches * dpi)))
+        frame = Frame.around(box[0], box[1], round(inches * dpi))
+        pixels = self._subject.pixels(moment, frame)
         image = axes.imshow(
             pixels, origin="lower", extent=domain.extent, interpolation="nearest", aspect="auto"
         )
         drawn = [image, *domain.draw_lines(axes, inches / INCHES)]
+        drawn += self._streamlines.draw(axes, moment, frame, unit, math.sqrt(inches / INCHES))
         if self._look.contours is not None:
             curves = [curve / unit for curve in self._subject.contours(moment, self._look.contours)]
             # The pale rim keeps a line visible on dark colours.

@@ -85,13 +85,13 @@ def plot_run(
             return Painter(Phases(mixed, moments, wording), moments, look)
         return Painter(OneField(name, moments, wording, colours, ends), moments, look)
 
-    written = []
+    written, animated = [], next((name for name in subjects[::-1] if name not in runs[0].mechanical), None)
     with page.style():
         for name in subjects:
             suffix = "" if (name,) == runs[0].fields else f"_{name}"
             if not others:
                 # One animation shows all of several fields, unless the user has named them.
-                moving = animation and (fields is not None or name == subjects[-1])
+                moving = animation and (fields is not None or name == animated)
                 gif = folder / f"animation{suffix}.gif" if moving else None
                 written += _series(runs[0], name, wanted, painter, paths, suffix, gif)
             elif wanted is not None and (moments := _compared(runs, name, wanted)):

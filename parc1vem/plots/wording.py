@@ -22,7 +22,7 @@ _LABELS = {
 }
 _UNITS = ("length", "time", "energy", "inflow")
 _MEASURED_AS = {"x": "length", "y": "length", "step_size": "time"}
-_LETTERS = {"stress": "sigma", "strain": "epsilon", "displacement": "d"}
+_LETTERS = {"stress": "sigma", "strain": "epsilon", "displacement": "d", "velocity": "w"}
 _GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
 
 
@@ -62,7 +62,7 @@ class Wording:
 def symbol(name: str) -> str:
     """A field's name as mathematics, where it reads as such: "eta1" is η₁, and "mu_c" has the index c."""
     typeset = _mathematics(
-        re.sub(r"^(stress|strain|displacement)(?=_[xyz]+$)", lambda m: _LETTERS[m[0]], name)
+        re.sub(r"^(stress|strain|displacement|velocity)(?=_[xyz]+$)", lambda m: _LETTERS[m[0]], name)
     )
     return f"${typeset}$" if typeset else name
 

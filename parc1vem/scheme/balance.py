@@ -3,7 +3,7 @@
 The equation is divided by the field's typical capacity c̄, so that every field has the same mass term.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from parc1vem.element.mixed import MASS_WEIGHT, STIFFNESS_WEIGHT, MixedElement
 from parc1vem.expressions import Function
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.formula import Formula
-from parc1vem.expressions.variables import applied, gradient_of
+from parc1vem.expressions.variables import VELOCITY, applied, gradient_of
 from parc1vem.model.laws import Vector
 from parc1vem.scheme.integrals import stabilisation, stiffness
 from parc1vem.scheme.scheme import Scheme
@@ -74,5 +74,6 @@ def _capacity(scheme: Scheme, element: MixedElement, capacity: Function, i: int)
     remainder = Operand(i, element.remainder.operator, element.remainder.factors, of_rate=True)
     yield Term(element.centre, excess, of(i, element.identity), remainder, MASS_WEIGHT * element.areas)
     assert p.gradient is not None
-    for w, gradient in zip(scheme.physics.velocity or (), p.gradient, strict=False):
+    velocity: Sequence[Function | str] = VELOCITY if scheme.physics.fluid else scheme.physics.velocity or ()
+    for w, gradient in zip(velocity, p.gradient, strict=False):
         yield Term(p, Formula(key, "excess * w", excess=excess, w=w), of(i, p.values), of(i, gradient))

@@ -61,6 +61,7 @@ def beyond_primal(physics: Physics) -> str | None:
         "walls have conditions": bool(physics.walls),
         "the problem is axisymmetric": physics.axisymmetric,
         "there is a velocity": physics.velocity is not None,
+        "there is a flow": physics.fluid is not None,
         "the mobility is not constant": any(entry.variables for entry in material.mobility.values()),
         "kappa is not constant": any(entry.variables for entry in material.kappa.values()),
         "kappa is zero": material.lacks_kappa(0),

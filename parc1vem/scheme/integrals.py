@@ -8,8 +8,10 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.element.geometry import EDGE_POINTS
 from parc1vem.element.mixed import MASS_WEIGHT, STIFFNESS_WEIGHT, MixedElement
+from parc1vem.element.walls import WallElement
 from parc1vem.expressions import Function
 from parc1vem.expressions.formula import Formula
+from parc1vem.model.physics import Wall
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.scales import RESTRAINT_MARGIN, Curvature
 from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
@@ -82,6 +84,15 @@ def advection(element: MixedElement, velocity: Sequence[Function], u: int, cross
             terms.append(Term(edges, w, of(u, edges.values), of(u, mean), -normal * mask, role))
     speed = Formula(velocity[0].key, "hypot(wx, wy)", wx=velocity[0], wy=velocity[1])
     return [*terms, stabilisation(element, speed, u, u, np.sqrt(element.areas), role)]
+
+
+def inflow(element: WallElement, wall: Wall, velocity: Sequence[Function | str], i: int, name: str) -> Term:
+    """∮ u z w·n, where u is what enters, or the field of this number and name where it leaves."""
+    assert wall.inflow is not None
+    (wx, wy), (nx, ny), key = velocity, element.normals, f"walls.{wall.name}.inflow"
+    outward = Formula(getattr(wx, "key", key), "wx * nx + wy * ny", wx=wx, wy=wy, nx=nx, ny=ny)
+    carried = Formula(key, "w * where(w < 0, given, u)", w=outward, given=wall.inflow.get(i, name), u=name)
+    return Term(element.along, carried, of(i, element.along.values))
 
 
 @dataclass(frozen=True, eq=False)

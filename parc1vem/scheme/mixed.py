@@ -17,15 +17,18 @@ from parc1vem.expressions import Function
 from parc1vem.expressions.formula import Formula
 from parc1vem.expressions.variables import gradient_of, split
 from parc1vem.model.elasticity import DISPLACEMENT
+from parc1vem.model.fluid import STREAM
 from parc1vem.model.physics import Matrix, Wall
 from parc1vem.scheme.balance import balance
 from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.couplings import Multiple
 from parc1vem.scheme.elasticity import Displacement
+from parc1vem.scheme.flow_scales import FlowScales
 from parc1vem.scheme.integrals import (
     PENALTY,
     IntegralEnergy,
     advection,
+    inflow,
     restraint,
     stabilisation,
     stiffness,
@@ -33,6 +36,7 @@ from parc1vem.scheme.integrals import (
 )
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.state import Kind, StateFunction
+from parc1vem.scheme.stream import Stream
 from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
 
 
@@ -46,7 +50,7 @@ class MixedScheme(Scheme):
 
     Where the last Mᵢ is one number and nothing reads that μᵢ, it is eliminated. A field that diffuses has no
     potential. `balance` has its terms, with the sources, fluxes and capacities of all fields. `Displacement`
-    has those of elasticity.
+    has those of elasticity, and `Stream` those of a flow.
     """
 
     form: ClassVar[str] = "mixed"
@@ -59,14 +63,17 @@ class MixedScheme(Scheme):
         moving = [i for i in fields if i not in physics.at_equilibrium]
         terms = [*self._potentials_on(element, region), *self._fluxes_on(element, region)]
         terms += [term for i in fields for term in balance(self, element, region, i)]
+        crossed = np.array([wall.inflow is not None for wall in physics.walls] + [True, False])[wall_labels]
         if velocity := physics.velocity:
-            is_open = np.array([wall.inflow is not None for wall in physics.walls] + [True, False])
-            for i in moving:
-                terms += advection(element, velocity, i, is_open[wall_labels])
+            terms += [term for i in moving for term in advection(element, velocity, i, crossed)]
         densities = [Term(p, density) for density in self._densities[region]]
         quadratic = list(self._quadratic_on(element, region, {i: (i, 1.0) for i in self._variations}))
         mass = [Multiple.of(i, i, element.mass) for i in moving]
         levels = [Multiple.of(i, i, element.mass, self.scales.paces[i]) for i in physics.floating]
+        if stream := self.stream:
+            terms += stream.on_cells(element, region, crossed)
+            kinetic = stream.kinetic_energy(element)
+            densities, quadratic = [*densities, *kinetic.densities], [*quadratic, *kinetic.quadratic]
         if (displacement := self.displacement) is None:
             return Equation(mass, terms, IntegralEnergy(densities, quadratic), regularisation=levels)
         stabilised = displacement.stabilisation(element, region, self.scales)
@@ -149,11 +156,7 @@ class MixedScheme(Scheme):
                 penalty = PENALTY * scales.mobility[i] / element.lengths
                 terms.append(Term(anchors, miss, of(i, anchors.values), factor=penalty))
             if wall.inflow is not None and self.physics.velocity and i not in self.physics.at_equilibrium:
-                (wx, wy), (nx, ny) = self.physics.velocity, element.normals
-                outward = Formula(wx.key, "wx * nx + wy * ny", wx=wx, wy=wy, nx=nx, ny=ny)
-                text, given = "w * where(w < 0, given, u)", wall.inflow.get(i, name)
-                carried = Formula(f"{key}.inflow", text, w=outward, given=given, u=name)
-                terms.append(Term(along, carried, of(i, along.values)))
+                terms.append(inflow(element, wall, self.physics.velocity, i, name))
         energy = IntegralEnergy([Term(along, wall.energy)] if wall.energy else [])
         if (displacement := self.displacement) is None:
             return Equation(mass=(), terms=terms, energy=energy)
@@ -164,8 +167,10 @@ class MixedScheme(Scheme):
         physics, material = self.physics, self.physics.materials[group.region]
         varying = any(c.variables for c in (*material.kappa.values(), *material.mobility.values()))
         varying |= physics.beyond_plain is not None
+        flow = physics.fluid is not None
+        transport = flow or bool(physics.velocity)
         return MixedElement(
-            group, axisymmetric=physics.axisymmetric, pointwise=varying, transport=bool(physics.velocity)
+            group, axisymmetric=physics.axisymmetric, pointwise=varying, transport=transport, flow=flow
         )
 
     @property
@@ -176,36 +181,50 @@ class MixedScheme(Scheme):
     def functions(self) -> tuple[StateFunction, ...]:
         fields = self.physics.fields
         potentials = (StateFunction(fields[i].potential, Kind.ALGEBRAIC, i) for i in self.potentials)
-        numbers = list(self.displacement.numbers if self.displacement else ())
-        components = (
-            StateFunction(name, Kind.ALGEBRAIC, numbers[0]) for name in DISPLACEMENT[: len(numbers)]
-        )
-        return (*super().functions, *potentials, *components)
+        names = DISPLACEMENT * self.physics.is_elastic + (STREAM,) * bool(self.physics.fluid)
+        mechanical = (StateFunction(name, Kind.ALGEBRAIC, self._first_mechanical) for name in names)
+        return (*super().functions, *potentials, *mechanical)
+
+    @property
+    def _first_mechanical(self) -> int:
+        return len(self.fields) + len(self.potentials)
+
+    @cached_property
+    def stream(self) -> Stream | None:
+        if self.physics.fluid is None:
+            return None
+        scales = FlowScales.of(self.physics, self.scales)
+        return Stream(self.physics, scales, self._first_mechanical, self.potentials)
 
     @cached_property
     def displacement(self) -> Displacement | None:
-        first = len(self.fields) + len(self.potentials)
+        first = self._first_mechanical
         return Displacement(self.physics, (first, first + 1)) if self.physics.is_elastic else None
 
     @property
     def units(self) -> Array:
         scales = self.scales
         potentials = (scales.fields * scales.stiffness)[list(self.potentials)]
-        return np.concatenate(
-            [scales.fields, potentials, [scales.displacement] * 2 if self.displacement else []]
-        )
+        mechanical = [scales.displacement] * 2 if self.displacement else []
+        if self.stream:
+            mechanical = [
+                (self.stream.scales.speed or scales.cell_rate * scales.cell_size) * scales.cell_size
+            ]
+        return np.concatenate([scales.fields, potentials, mechanical])
 
     @property
     def row_weights(self) -> Array:
         """A potential's residual counts for the change of the field that it would drive within a cell.
 
-        So does that of the displacement, at most.
+        So does that of the displacement, at most, and about so that of a flow.
         """
         scales, conserved = self.scales, np.array([field.conserved for field in self.physics.fields])
         rates = scales.mobility * np.where(conserved, 2 / scales.cell_size**2, 1.0) / scales.fields
         weights = [1 / scales.fields, rates[list(self.potentials)]]
         if self.displacement:
             weights.append(np.full(2, scales.elastic_pace / (scales.modulus * scales.displacement)))
+        if self.stream:
+            weights.append(np.full(1, scales.cell_size**2 / self.stream.scales.resistance(scales.cell_size)))
         return np.concatenate(weights)
 
     @cached_property
@@ -216,7 +235,7 @@ class MixedScheme(Scheme):
         read = {split(variable)[1] for variable in variables}
         for i, field in enumerate(physics.fields):
             found = {material.laws.mobility[i, i].constant for material in physics.materials}
-            is_needed = field.conserved or field.potential in read
+            is_needed = field.conserved or field.potential in read or physics.fluid
             if not is_needed and len(found) == 1 and (rate := found.pop()) is not None:
                 rates[i] = rate
         return rates

@@ -84,6 +84,7 @@ class Scales:
         modulus: the largest shear modulus.
         shears: for each elastic material, its shear modulus at the values of the fields that make it largest.
         displacement: the one that, across a cell, costs the energy of a unit change of the first field.
+        end: the time at which the run ends.
     """
 
     cell_size: float
@@ -103,6 +104,7 @@ class Scales:
     modulus: float
     shears: list[Function]
     displacement: float
+    end: float
 
     @classmethod
     def of(cls, physics: Physics, ranges: Ranges, cell_size: float, end: float) -> "Scales":
@@ -177,6 +179,7 @@ class Scales:
             modulus,
             [_frozen(solid.shear, samples, largest=True) for solid in solids.values()],
             cell_size * strain,
+            end,
         )
 
     @property

@@ -18,6 +18,7 @@ from parc1vem.scheme.batch import Equation
 from parc1vem.scheme.elasticity import Displacement
 from parc1vem.scheme.scales import Ranges, Scales
 from parc1vem.scheme.state import Kind, StateFunction
+from parc1vem.scheme.stream import Stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,11 @@ class Scheme(ABC):
     @cached_property
     def displacement(self) -> Displacement | None:
         """That of an elastic body."""
+        return None
+
+    @cached_property
+    def stream(self) -> Stream | None:
+        """That of a flow which is solved for."""
         return None
 
     @property

@@ -11,7 +11,8 @@ from parc1vem.arrays import Array
 from parc1vem.element.element import Points
 from parc1vem.element.operators import Operator, Scaled
 from parc1vem.expressions import Function
-from parc1vem.expressions.variables import GRADIENT, SPACE_AND_TIME, is_mean, split
+from parc1vem.expressions.variables import GRADIENT, SPACE_AND_TIME, VELOCITY, is_mean, split
+from parc1vem.model.fluid import STREAM
 from parc1vem.scheme.couplings import Coupling, Multiple, Products
 from parc1vem.scheme.sample import Sample, Sums
 
@@ -23,6 +24,7 @@ class Role(Enum):
         ENERGY: it is a variation of the energy, or defines a potential as one.
         MOBILITY: it moves a field down the slope of the energy.
         TRANSPORT: it carries a field with a flow, and may add energy.
+        FLOW: it belongs to a flow that is solved for, and adds no energy.
         FLUX: it moves a field in any other way, as diffusion does, and may add energy.
         GAUGE: it sets the level of a field at equilibrium, where nothing else does.
         SOURCE: it may do anything, such as change a mass or add energy. This is always safe to say.
@@ -31,6 +33,7 @@ class Role(Enum):
     ENERGY = auto()
     MOBILITY = auto()
     TRANSPORT = auto()
+    FLOW = auto()
     FLUX = auto()
     GAUGE = auto()
     SOURCE = auto()
@@ -121,7 +124,8 @@ class Term:
     """factor · Σ weight · function · trial(u) · test(v), summed over the `points`.
 
     The function's variables are x, y, t, means, and the values, gradients and rates of the state's functions
-    at the points. The Jacobian follows from its derivatives. Without a test, the term is a plain integral.
+    at the points, and of a flow's velocity. The Jacobian follows from its derivatives. Without a test, the
+    term is a plain integral.
     """
 
     def __init__(
@@ -138,7 +142,7 @@ class Term:
         self._means = sorted(filter(is_mean, function.variables))
         self._unknown = sorted(function.variables.difference(SPACE_AND_TIME, self._means))
         self._factor = factor
-        self._reads_values_only = not any(split(name)[0] for name in self._unknown)
+        self._reads_values_only = not any(split(name)[0] or name in VELOCITY for name in self._unknown)
         self._placed = bool(function.variables & {"x", "y"})
         self._weights = points.weights * factor
         for operand in (test, trial):
@@ -207,6 +211,9 @@ class Term:
     def _operand(self, variable: str, sample: Sample) -> Operand:
         """What gives a variable at the points. Its factors are an array, or 1."""
         operator, name = split(variable)
+        if (flow := self.points.flow) and name in flow:
+            operand = of(sample.names[STREAM], flow[name if operator == "dt" else variable])
+            return operand._replace(of_rate=operator == "dt")
         if operator in GRADIENT:
             assert self.points.gradient is not None
             return of(sample.names[name], self.points.gradient[GRADIENT.index(operator)])

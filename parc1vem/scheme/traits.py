@@ -92,7 +92,8 @@ class Traits:
                 i for i in conserved if any(term.row == i and term.reads_state for term in sources)
             ),
             depends_on_time=any("t" in term.reads for term in terms),
-            dissipates=roles <= {Role.ENERGY, Role.MOBILITY} and not any("t" in e.reads for e in energies),
+            dissipates=roles <= {Role.ENERGY, Role.MOBILITY, Role.FLOW}
+            and not any("t" in e.reads for e in energies),
             rests_when_uniform=(
                 all(functions[function.block].conserved for function in functions)
                 and not sources
@@ -101,7 +102,7 @@ class Traits:
                     term.on_wall or term.role is Role.FLUX or term.reads & {"x", "y"} for term in loads
                 )
             ),
-            carried=Role.TRANSPORT in roles,
+            carried=bool(roles & {Role.TRANSPORT, Role.FLOW}),
             drifts=any(_carries(term, functions[term.row]) for term in loads if term.row is not None),
             grows_tips=any(name in directed and {*conserved} - {i} for i, name in evolving.items()),
             mobility_varies=any(

@@ -26,6 +26,8 @@ from parc1vem.timing import Timers
 _COARSENING_STEPS, _WORTH_COARSENING = 4, 0.8
 # The state is surveyed before a field has changed by this fraction of its range, or after so many steps.
 _UNSEEN_CHANGE, _MOST_UNSEEN_STEPS = 0.02, 16
+# The cells do not follow a flow that is below this share of the speed that its drives could give.
+_LEAST_SPEED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ class AdaptiveMarch(March):
         seen = replace(
             seen, ranges=np.maximum(seen.ranges, LEAST_RANGE * beginning.system.scheme.scales.least_sizes)
         )
+        if stream := beginning.system.scheme.stream:
+            seen = replace(seen, strain=max(seen.strain, _LEAST_SPEED * stream.scales.speed))
         self._seen, self._has_new_h = seen, has_new_h
         self._flags: RefinementFlags | None = None  # those of the present state, if the last step surveyed it
         self._corrections: list[Array] = []  # the constants that kept the masses on this step's new meshes
@@ -68,6 +72,7 @@ class AdaptiveMarch(March):
         # Then the mesh may have to change while the fields do not.
         self._is_driven = any("t" in material.free_energy.variables for material in physics.materials)
         self._is_driven |= physics.is_elastic and beginning.system.traits.depends_on_time
+        self._is_driven |= physics.fluid is not None
 
     def step(self, target: float, interrupted: Callable[[], bool]) -> None:
         """As `Stepper.step`, on a mesh whose fine cells hold the interfaces at both of its ends."""
@@ -175,10 +180,10 @@ class AdaptiveMarch(March):
         return flags
 
     def _surveyed(self, state: Array) -> list[Array]:
-        """The fields and any displacement."""
+        """The fields and any displacement or stream function."""
         system = self.stepper.system
         functions = system.functions(state)
-        return functions[: system.n_fields] + (functions[-2:] if system.rigid else [])
+        return functions[: system.n_fields] + functions[system.n_fields + len(system.scheme.potentials) :]
 
     def _prepare(self, flags: RefinementFlags, dt: float) -> None:
         """Change the mesh if it is too coarse for a step of dt, or much finer than it need be."""

@@ -15,6 +15,7 @@ from parc1vem.inputs.nuclei import Nuclei
 from parc1vem.simulation.setup.beginning import Beginning
 from parc1vem.simulation.setup.equilibrium import consistent_state
 from parc1vem.simulation.setup.problem import Problem
+from parc1vem.solver.convergence import NEGLIGIBLE
 from parc1vem.stepping.saved import SavedStepper
 from parc1vem.stepping.stepper import Stepper
 from parc1vem.storage.record import SavedMarch
@@ -89,12 +90,18 @@ class March:
         self.stepper.mass_correction = old.mass_correction
 
     def is_steady(self) -> bool:
-        """Whether no field changes faster than `time.steady` at any vertex, and no forcing is to come."""
+        """Whether no field changes faster than `time.steady` at any vertex, and no forcing is to come.
+
+        Nor may a fluid that has inertia gain speed faster than that share of its own.
+        """
         if self._case.time.steady is None:
             return False
         space = self.problem.space
         fastest = [np.abs(space.values(rate)).max(initial=0.0) for rate in self._rates()]
         is_slow = space.largest(max(fastest, default=0.0))[0] <= self._case.time.steady
+        if (stream := self.stepper.system.scheme.stream) and stream.fluid.has_inertia and fastest:
+            speed, gain = map(self.stepper.measures.speed, self.stepper.history.states[:2])
+            is_slow &= gain <= self._case.time.steady * max(speed, NEGLIGIBLE * stream.scales.speed)
         return is_slow and not self.stepper.forcing.changes_after(self.stepper.time)
 
     def save(self) -> SavedMarch:
@@ -109,7 +116,8 @@ class March:
         self.problem.destroy()
 
     def _state_for(self, changed: Callable[[], list[Array]]) -> Array:
-        return consistent_state(self.stepper.system, self._case, self.stepper.time, changed())
+        stepper = self.stepper
+        return consistent_state(stepper.system, self._case, stepper.time, changed(), stepper.u)
 
     def _go_on_from(self, system: Discretisation, states: list[Array], saved: SavedStepper) -> None:
         self.stepper = Stepper(system, self._case.time, self._case.solver, self._timers, states, saved)

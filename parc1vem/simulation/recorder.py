@@ -101,9 +101,7 @@ class Recorder:
         def write(streams: list[Iterator[Array]]) -> None:
             mesh = MeshStream(*streams[: len(cells)]) if cells else None
             named = dict(zip(functions, streams[len(cells) :], strict=True))
-            self._root.save_snapshot(
-                time, step, named, mesh=mesh, is_elastic=problem.scheme.physics.is_elastic
-            )
+            self._root.save_snapshot(time, step, named, mesh=mesh, mechanics=problem.scheme.physics.mechanics)
 
         stream_to_root(self.comm, shares, write)
 

@@ -10,19 +10,21 @@ from typing import Any
 from mpi4py import MPI
 
 from parc1vem.arrays import Array
+from parc1vem.assembly.flow import flow_columns
 from parc1vem.assembly.observations import Observations
-from parc1vem.assembly.stress import elastic_columns, saved_functions
+from parc1vem.assembly.stress import elastic_columns
 from parc1vem.case import Case
 from parc1vem.errors import InputError, Interrupted, OutputError, Parc1vemError, SolverError
 from parc1vem.mesh.build import build_mesh
 from parc1vem.mesh.polygons import Mesh
+from parc1vem.model.fluid import STREAM
 from parc1vem.parallel.collective import from_root, is_on_all_ranks, on_all, on_root
 from parc1vem.signals import STOP_SIGNALS, catching
 from parc1vem.simulation.diagnostics.advice import explain
 from parc1vem.simulation.recorder import Recorder
 from parc1vem.simulation.restart.compatibility import identify, mesh_to_resume_on
 from parc1vem.simulation.restart.migration import migrated_case
-from parc1vem.simulation.saving import Saver
+from parc1vem.simulation.saving import Saver, saved_functions
 from parc1vem.simulation.setup.memory import check_memory
 from parc1vem.simulation.setup.problem import Problem
 from parc1vem.simulation.setup.ready import fresh, resumed
@@ -120,9 +122,9 @@ class Run:
     def function(self, name: str) -> Array:
         """A field or anything else that is saved, at the present time, in the problem's space."""
         stepper, system = self.stepper, self.stepper.system
-        if name in system.scheme.names:
+        if name in system.scheme.names and not (system.scheme.stream and name == STREAM):
             return system.functions(stepper.u)[system.scheme.names.index(name)]
-        named = saved_functions(system, stepper.time, stepper.u)
+        named = saved_functions(stepper)
         if name not in named:
             raise InputError(f"There is no field {name!r}; this simulation has {', '.join(named)}.")
         return named[name]
@@ -258,6 +260,7 @@ class Run:
             stepper, cells, observer = self.stepper, self.problem.outline.facts["cells"], self._observer()
             row = history_row(stepper, observed, dt, iterations, cells, self.case.nuclei.field)
             row |= elastic_columns(stepper.system, stepper.time, stepper.u)
+            row |= flow_columns(stepper.system, stepper.time, stepper.u)
             if observer:
                 row |= observer(stepper.time, stepper.u, stepper.rate if observer.reads_rates else None)
             self.row = row

@@ -2,14 +2,28 @@
 
 import time
 
-from parc1vem.assembly.stress import saved_functions
+from parc1vem.arrays import Array
+from parc1vem.assembly.flow import flow_functions
+from parc1vem.assembly.stress import stress_functions
+from parc1vem.model.fluid import STREAM
 from parc1vem.simulation.diagnostics.monitor import Monitor
 from parc1vem.simulation.marching import March
 from parc1vem.simulation.recorder import Recorder
+from parc1vem.stepping.stepper import Stepper
 from parc1vem.storage.record import Identity, RunRecord
 from parc1vem.timing import Timers
 
 Row = dict[str, float]
+
+
+def saved_functions(stepper: Stepper) -> dict[str, Array]:
+    """Collective. All that a snapshot holds of the present state, by name."""
+    system, t, state = stepper.system, stepper.time, stepper.u
+    named = system.snapshot(t, state) | stress_functions(system, t, state)
+    if stream := system.scheme.stream:
+        del named[STREAM]
+        named |= flow_functions(system, t, state, stepper.rate if stream.fluid.has_inertia else None)
+    return named
 
 
 class Saver:
@@ -76,11 +90,6 @@ class Saver:
                 self._recorder.save_checkpoint(problem, record, functions)
                 self._checkpoint_step, self._saved_at = stepper.steps, time.perf_counter()
             if snapshot and self._snapshot_step != stepper.steps:
-                self._recorder.save_snapshot(
-                    problem,
-                    stepper.time,
-                    stepper.steps,
-                    saved_functions(stepper.system, stepper.time, stepper.u),
-                )
+                self._recorder.save_snapshot(problem, stepper.time, stepper.steps, saved_functions(stepper))
                 self._snapshot_step = stepper.steps
         self.longest = max(self.longest, time.perf_counter() - began)

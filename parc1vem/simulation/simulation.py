@@ -52,7 +52,7 @@ class Simulation:
             case file's table of that name, whose keys override those of `case`. A NumPy callable may stand
             for any expression, and an array for a start. `model` may be a `Model`, and `mesh` a `Mesh`, of
             which only rank 0's counts; or `{"object": mesh, "axisymmetric": True}`, for that key or `refine`.
-        definitions, functions, nuclei, elasticity: likewise. A definition is text or a number.
+        definitions, functions, nuclei, elasticity, flow: likewise. A definition is text or a number.
         directory: where to write results and checkpoints; by default nothing is written.
         resume: continue from the checkpoint in `directory`, if there is one.
         overwrite: replace any results in `directory`. Like `resume`, it closes an earlier simulation of
@@ -84,6 +84,7 @@ class Simulation:
         functions: Table | None = None,
         nuclei: Table | None = None,
         elasticity: Table | None = None,
+        flow: Table | None = None,
         directory: str | os.PathLike[str] | None = None,
         resume: bool = False,
         overwrite: bool = False,
@@ -101,7 +102,7 @@ class Simulation:
         tables = {"mesh": keys, "model": model, "initial": initial, "method": method, "time": time}
         tables |= {"solver": solver, "output": output, "parameters": parameters, "fields": fields}
         tables |= {"regions": regions, "walls": walls, "adapt": adapt, "elasticity": elasticity}
-        tables |= {"definitions": definitions, "functions": functions, "nuclei": nuclei}
+        tables |= {"definitions": definitions, "functions": functions, "nuclei": nuclei, "flow": flow}
         stored = own_case(
             comm, case, tables, resumed=directory if resume else None, has_mesh=given is not None
         )

@@ -71,6 +71,14 @@ class Norms(NamedTuple):
     round_off: Array
     unit: float
 
+    def with_block(self, motion: float) -> "Norms":
+        """With the motion of a last block, which is no field's."""
+        return self._replace(
+            motion=np.append(self.motion, motion),
+            drift=np.append(self.drift, 0.0),
+            kin=np.append(self.kin, 0.0),
+        )
+
 
 class ConvergenceTest:
     """Follows one run of Newton's method.

@@ -10,6 +10,7 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.linearisation import Linearisation
 from parc1vem.solver.options import matrix_type
+from parc1vem.solver.stream import StreamRows
 from parc1vem.timing import Timers
 
 
@@ -18,7 +19,7 @@ class Jacobian:
 
     Assembling it costs as much as a dozen products, and a Newton iteration needs only a few. So products
     are taken cell by cell, and the matrix is assembled for the preconditioner alone, unless it must be
-    `always_assembled`.
+    `always_assembled`. A flow's rows in a product are scaled by the `stream`.
 
     Attributes:
         operator: for products.
@@ -28,7 +29,10 @@ class Jacobian:
 
     linearisation: Linearisation
 
-    def __init__(self, system: Discretisation, timers: Timers, *, always_assembled: bool) -> None:
+    def __init__(
+        self, system: Discretisation, timers: Timers, stream: StreamRows | None, *, always_assembled: bool
+    ) -> None:
+        self.stream = stream
         self._system, self._timers, self._is_assembled = system, timers, False
         pattern, kind = system.space.pattern, matrix_type()
         # With several fields the matrix is large, and may never be needed.
@@ -90,3 +94,5 @@ class _Product:
 
     def mult(self, _: PETSc.Mat, v: PETSc.Vec, result: PETSc.Vec) -> None:
         self._jacobian.linearisation.multiply(v, result)
+        if stream := self._jacobian.stream:
+            stream.scale(result.array)

@@ -30,6 +30,8 @@ from parc1vem.solver.options import (
     refuse_differences,
     user_set,
 )
+from parc1vem.solver.preconditioners import flow_factorisation
+from parc1vem.solver.stream import StreamRows
 from parc1vem.timing import Timers
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -37,6 +39,8 @@ _Reason = PETSc.SNES.ConvergedReason
 _MOST_RETREATS = 8
 # Rounding may leave the residual of a random change of the state by this fraction of its size.
 _ROUND_OFF = 5e-15
+# The inverse of a fourth-order operator magnifies it, up to this fraction of a flow.
+_FLOW_ROUND_OFF = 1e-6
 # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
 _DEFAULTS = {
     "snes_linesearch_type": "none",
@@ -99,7 +103,11 @@ class Solution(NamedTuple):
 
 
 class Newton:
-    """Inexact Newton with flexible GMRES. For `fallback_shifts`, see `LinearSolver`."""
+    """Inexact Newton with flexible GMRES. For `fallback_shifts`, see `LinearSolver`.
+
+    Attributes:
+        stream: the factorisation for a flow, if there is one.
+    """
 
     def __init__(
         self, system: Discretisation, linear: str, timers: Timers, fallback_shifts: Sequence[float] = ()
@@ -114,10 +122,11 @@ class Newton:
         refuse_differences()
         # Whoever configures SNES's method or its test gets SNES's own test.
         self._plain = user_set(*_SNES_OPTIONS)
-        # No matrix holds the terms that means add, nor the gauge of a free body.
-        assembled = user_set(*_MATRIX_OPTIONS) and not (system.means.terms or system.rigid)
+        # No matrix holds the terms that means add, the gauge of a free body, or a flow's scaled rows.
+        self.stream = StreamRows(system, flow_factorisation(system)) if system.scheme.stream else None
+        assembled = user_set(*_MATRIX_OPTIONS) and not (system.means.terms or system.rigid or self.stream)
         with reading_options():
-            self._jacobian = Jacobian(system, timers, always_assembled=assembled)
+            self._jacobian = Jacobian(system, timers, self.stream, always_assembled=assembled)
         self.linear = LinearSolver(snes.getKSP(), system, self._jacobian, linear, fallback_shifts)
         snes.setJacobian(self._update_jacobian, self._jacobian.operator, self._jacobian.matrix)
         snes.getKSP().setOperators(self._jacobian.operator, self._jacobian.matrix)
@@ -145,6 +154,8 @@ class Newton:
             if reason > 0 and (math.isfinite(self._residual.norm()) if self._plain else self._test.met):
                 return self._balanced()
             self._system.raise_failure()
+            if self.stream:
+                self.stream.expire()
             if reason == _Reason.DIVERGED_LINEAR_SOLVE:
                 recoveries += 1
                 if not self.linear.recover(again=recoveries > 1):
@@ -162,6 +173,8 @@ class Newton:
         """Free the PETSc objects."""
         for used in (self.linear, self._snes, self._jacobian, self._u, self._residual):
             used.destroy()
+        if self.stream:
+            self.stream.destroy()
 
     def _balanced(self) -> Solution:
         """The iterate with the right masses. An inexact solve misses the equation for the test function 1.
@@ -189,6 +202,15 @@ class Newton:
         stage, state = self._stage, u.array_r
         with self._timers("residual"):
             self._system.residual(stage.t, state, stage.shift * (state - stage.anchor), result.array)
+        if self.stream and math.isfinite(result.norm()):
+            if self.stream.is_stale(stage.shift):
+                self._jacobian.update(stage.t, u, stage.shift, self._rate(state))
+                self._factorise_flow()
+            self.stream.scale(result.array)
+
+    def _factorise_flow(self) -> bool:
+        with self._timers("preconditioner"):
+            return bool(self.stream and self.stream.rebuild(self._jacobian.linearisation))
 
     def _update_jacobian(self, snes: PETSc.SNES, u: PETSc.Vec, *_: PETSc.Mat) -> None:
         linear, stage = self.linear, self._stage
@@ -197,6 +219,8 @@ class Newton:
             with self._timers("preconditioner"):
                 linear.rebuild()
             self._estimated_at[:] = 0.0
+            if self._factorise_flow():
+                self._function(snes, u, self._residual)
         if not self._plain:
             linear.aim(self._test.reduction)
             self._estimate_round_off(u.array_r)
@@ -233,7 +257,20 @@ class Newton:
             motion = np.minimum(motion, motions(lumped=False)[0])
         kin = measures.largest_kin(motion, NEGLIGIBLE)
         norms = Norms(residual, motion, drift, kin, self._round_off, measures.unit_mass_term)
+        if self.stream:
+            return self._with_flow(norms)
         return self._with_displacement(norms) if self._system.rigid else norms
+
+    def _with_flow(self, norms: Norms) -> Norms:
+        """With inertia it moves as a field does. Otherwise it must be as accurate as what it carries."""
+        measures, u = self._measures, self._u.array_r
+        whole = max(measures.stream_term(u), NEGLIGIBLE * measures.typical_stream_term)
+        if len(self._system.evolving) > len(self._system.differential):
+            motion = measures.stream_term(u - self._stage.anchor)
+        else:
+            motion = min(whole, norms.motion.max())
+        round_off = np.append(norms.round_off[:-1], max(norms.round_off[-1], _FLOW_ROUND_OFF * whole))
+        return norms.with_block(max(motion, NEGLIGIBLE * whole))._replace(round_off=round_off)
 
     def _with_displacement(self, norms: Norms) -> Norms:
         """It moves the fields by its own round-off, so no smaller motion of theirs is resolved."""
@@ -242,8 +279,7 @@ class Newton:
             norms.motion, NOISE * scales.least_sizes / scales.fields * stage.shift * norms.unit
         )
         change, whole = map(self._measures.strain_term, (u - stage.anchor, u))
-        motion = np.append(motion, min(max(change, NEGLIGIBLE * whole), motion.max()))
-        return norms._replace(motion=motion, drift=np.append(norms.drift, 0.0), kin=np.append(norms.kin, 0.0))
+        return norms._replace(motion=motion).with_block(min(max(change, NEGLIGIBLE * whole), motion.max()))
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         if not math.isfinite(norms[-1]):

@@ -15,9 +15,11 @@ from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.errors import InputError
 from parc1vem.solver.inner import MULTIGRID, OVERLAP, on_subdomains
+from parc1vem.solver.options import user_set
 from parc1vem.solver.separate import Separate
 from parc1vem.solver.split import Split
 from parc1vem.solver.staggered import Staggered
+from parc1vem.solver.stream import AfterFlow
 
 # The levels of fill of the light, the medium and the heavy incomplete factorisation.
 _LIGHT, _MEDIUM, _HEAVY = 1, 4, 12
@@ -56,7 +58,7 @@ class Preconditioner:
     patience: float = math.inf
     setup_cost: float = _SETUP_COST
     exact: bool = False
-    context: Callable[[Discretisation], Separate | Split | Staggered] | None = None
+    context: Callable[[Discretisation], Separate | Split | Staggered | AfterFlow] | None = None
 
 
 def direct_solvers() -> list[str]:
@@ -67,7 +69,9 @@ def direct_solvers() -> list[str]:
 def preconditioners(choice: str, system: Discretisation) -> list[Preconditioner]:
     """Those for `solver.linear = choice`: the one for short steps, and then its fallbacks for longer ones."""
     space = system.space
-    graded = space.plane_area / space.n_vertices > _GRADED * system.scheme.scales.cell_size**2
+    graded = _is_graded(system)
+    if system.scheme.stream:
+        return _with_flow(choice, system, graded)
     if not system.rigid:
         return _of_fields(choice, system, system.n_functions, graded)
     chain = _of_fields(choice, system, system.n_functions - 2, graded)
@@ -80,10 +84,46 @@ def preconditioners(choice: str, system: Discretisation) -> list[Preconditioner]
     return [*(_staggered(each, None) for each in chain[:-1]), _staggered(chain[-1], direct)]
 
 
+def flow_factorisation(system: Discretisation, functions: int = 1) -> Mapping[str, object]:
+    """The options of LU for so many functions. Without MUMPS, each rank factorises the whole matrix."""
+    space, block = system.space, VERTEX_UNKNOWNS * functions
+    sizes = block * space.n_vertices, space.pattern.n_pairs * block**2, _is_graded(system)
+    if direct := _complete(system.comm.size, *sizes)[1]:
+        return direct.options
+    serial = _complete(1, *sizes)[1]
+    assert serial is not None
+    return {"pc_type": "redundant"} | {f"redundant_{key}": value for key, value in serial.options.items()}
+
+
+def _is_graded(system: Discretisation) -> bool:
+    return system.space.plane_area / system.space.n_vertices > _GRADED * system.scheme.scales.cell_size**2
+
+
+def _with_flow(choice: str, system: Discretisation, graded: bool) -> list[Preconditioner]:
+    """The coupling adds iterations that nothing for the fields alone saves, so the last is for the whole."""
+    if user_set("pc_type"):
+        raise InputError("With [flow], PETSc's -pc_type needs a prefix: -field_pc_type or -flow_pc_type.")
+    chain = []
+    for fields in _of_fields(choice, system, system.n_functions - 1, graded) if choice != "direct" else ():
+        context = partial(AfterFlow, rest=_maker(fields))
+        chain.append(
+            Preconditioner(f"{fields.name}+flow", {}, fields.patience + _LIGHT_PATIENCE, context=context)
+        )
+    whole = partial(Separate, together=flow_factorisation(system, system.n_functions), whole=True)
+    coupled = Preconditioner(
+        "coupled", {}, setup_cost=_MEDIUM_PATIENCE, context=partial(AfterFlow, rest=whole)
+    )
+    return [*(chain[:-1] if choice == "auto" else chain), coupled]
+
+
+def _maker(fields: Preconditioner) -> Any:
+    """What makes it as a part of a larger preconditioner."""
+    return fields.context or partial(Separate, together=fields.options)
+
+
 def _staggered(fields: Preconditioner, direct: Preconditioner | None) -> Preconditioner:
     """With a factorisation or else multigrid for the displacement, which adds iterations of its own."""
-    make: Any = fields.context or partial(Separate, together=fields.options)
-    context = partial(Staggered, fields=make, options=direct.options if direct else MULTIGRID)
+    context = partial(Staggered, fields=_maker(fields), options=direct.options if direct else MULTIGRID)
     patience = fields.patience + (_LIGHT_PATIENCE if direct else _MEDIUM_PATIENCE)
     name = f"{fields.name}+{direct.name if direct else 'multigrid'}"
     return Preconditioner(name, {}, patience, fields.setup_cost, context=context)

@@ -21,10 +21,13 @@ class Separate:
 
     Args:
         together: the options of one preconditioner for all the fields, to take in place of those.
+        whole: whether that one is for a flow too.
     """
 
-    def __init__(self, system: Discretisation, together: Mapping[str, object] | None = None) -> None:
-        self._system, self._groups = system, system.blocks[: system.n_fields]
+    def __init__(
+        self, system: Discretisation, together: Mapping[str, object] | None = None, *, whole: bool = False
+    ) -> None:
+        self._system, self._groups = system, system.blocks[: None if whole else system.n_fields]
         options = light_factorisation(system.comm.size, levels=0)
         pattern, physics = system.space.pattern, system.scheme.physics
         elliptic = [i for i in physics.at_equilibrium if physics.materials[0].mobility[i, i].constant != 0]

@@ -21,11 +21,12 @@ def instant(
     """Collective. A step of backward Euler that is far shorter than the `span`, and than a cell's own time.
 
     Returns:
-        The solution with the differential functions of `u`, and their rate.
+        The solution with the differential functions of `u`, and the rate of all that evolve. A fluid that
+        has inertia has met its walls, as by an impulse.
     """
     shift = 1 / (USUAL_TOLERANCE * min(system.scheme.first_step, span))
     solution = newton.solve(Stage(t, shift, u, goal, lambda: False), u, u)
-    rate, moving = np.zeros_like(u), system.differential
+    rate, moving = np.zeros_like(u), system.evolving
     system.unknowns(rate)[:, moving] = shift * system.unknowns(solution.u - u)[:, moving]
-    system.unknowns(solution.u)[:, moving] = system.unknowns(u)[:, moving]
+    system.unknowns(solution.u)[:, system.differential] = system.unknowns(u)[:, system.differential]
     return solution, rate

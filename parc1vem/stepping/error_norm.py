@@ -40,7 +40,8 @@ class ErrorNorm:
     A field's scale is its spread, twice its standard deviation, so that a small perturbation is followed as
     closely as a large one. If at its present pace the field would change by less than that from t = 0 to the
     next stop, the scale is that change. The error of its mean may also be a share of the mean's own change.
-    A field at equilibrium follows the others, and has no error of its own.
+    A field at equilibrium follows the others, and has no error of its own. So does a flow, unless it has
+    inertia. Then its scale is its speed.
 
     Attributes:
         size: for each field, that of the state, or of the start if that was larger.
@@ -58,7 +59,10 @@ class ErrorNorm:
         self.faded = bool(self.uniform.all() and measures.start_spans.any())
 
     def __call__(self, attempt: Attempt, tolerance: float, steps_in_run: float) -> Array:
-        """For each field, the local error over what is allowed. So many such steps span that time."""
+        """For each field, and then for a fluid's inertia, the local error over what is allowed.
+
+        So many such steps span the time to the next stop.
+        """
         u, moments = attempt.history.states[0], self._measures.moments
         (means, deviations), (drifts, changes) = moments(u), moments(u - self._u)
         spreads = 2 * deviations
@@ -70,7 +74,11 @@ class ErrorNorm:
         noise = NOISE * np.maximum(kin(np.hypot(means, deviations)), self.size)
         travels = _LEAST_SCALE * np.minimum(np.abs(means), np.abs(drifts) * steps_in_run)
         in_mean, in_rest = moments(attempt.error)
-        return self._measures.moves * np.hypot(
+        errors = self._measures.moves * np.hypot(
             in_mean / (tolerance * np.max([scales, np.abs(drifts), travels], axis=0) + noise),
             in_rest / (tolerance * scales + noise),
         )
+        if (stream := self._measures.system.scheme.stream) is None or not stream.fluid.has_inertia:
+            return errors
+        speed = max(*map(self._measures.speed, (u, self._u)), NEGLIGIBLE * stream.scales.speed, LEAST_SIZE)
+        return np.append(errors, self._measures.speed(attempt.error) / (tolerance * speed))

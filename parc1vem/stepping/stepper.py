@@ -272,9 +272,14 @@ class Stepper:
         else:
             weight = error_weight(system.traits, grows=self.growth.rate * target > 1)
             errors = self._norm(attempt, self._tolerance / weight, target / dt)
+            if (stream := self._newton.stream) and (errors[system.n_fields :] > 1).any():
+                damped = stream.filtered(
+                    inside(self.time, history.times[0])[1], history.states[0], attempt.error
+                )
+                errors = self._norm(replace(attempt, error=damped), self._tolerance / weight, target / dt)
             if not (error := float(errors.max())) <= 1:
                 control.rejected(dt, error, attempt.exponent)
-                name = system.scheme.fields[int(errors.argmax())]
+                name = (*system.scheme.fields, "the velocity")[int(errors.argmax())]
                 return f"the error in {name} is {error:.3g} times what time.tolerance allows"
             forced = system.traits.depends_on_time
             observed = 0.0 if forced else observed_rate(self.measures, self.history, history, norm.size)

@@ -10,18 +10,27 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.errors import InputError
+from parc1vem.expressions.variables import VELOCITY
 from parc1vem.model.elasticity import DISPLACEMENT, STRESS
+from parc1vem.model.fluid import FLOW_RESULTS
 from parc1vem.storage import filenames, hdf5
 from parc1vem.storage.jsontext import exact_json
 
 _ADVICE = "Move it out of the directory to use the other snapshots."
 
-MECHANICAL = (*DISPLACEMENT, *STRESS.values())
-FOR_VIEWERS = {
-    "displacement": (*DISPLACEMENT, None),
-    "stress": tuple(STRESS.get(k) for k in ("xx", "xy", "xz", "xy", "yy", "yz", "xz", "yz", "zz")),
+Wholes = Mapping[str, tuple[str | None, ...]]
+
+MECHANICAL = {"": (), "elastic": (*DISPLACEMENT, *STRESS.values()), "flow": FLOW_RESULTS}
+"""For each kind of mechanics, what it adds to the fields and their potentials."""
+FOR_VIEWERS: dict[str, Wholes] = {
+    "": {},
+    "elastic": {
+        "displacement": (*DISPLACEMENT, None),
+        "stress": tuple(STRESS.get(k) for k in ("xx", "xy", "xz", "xy", "yy", "yz", "xz", "yz", "zz")),
+    },
+    "flow": {"velocity": (*VELOCITY, None)},
 }
-"""An elastic run's vector and tensor in space, as datasets of their own. None stands for zero."""
+"""Its vectors and tensors in space, which are datasets of their own too. None stands for zero."""
 
 
 class Snapshot(NamedTuple):
@@ -31,24 +40,34 @@ class Snapshot(NamedTuple):
         number: that in its file's name.
         fields: the names of the fields, then of the potentials, and then of any `MECHANICAL` components.
         mesh: the path of its mesh's file, relative to the results directory.
-        is_elastic: whether it has those.
+        mechanics: the kind of those.
     """
 
     time: float
     number: int
     fields: tuple[str, ...]
     mesh: str
-    is_elastic: bool = False
+    mechanics: str = ""
 
     @property
     def scalars(self) -> tuple[str, ...]:
-        """The fields and the potentials."""
-        return tuple(name for name in self.fields if not (self.is_elastic and name in MECHANICAL))
+        """Those of its `fields` that are no components of its `wholes`."""
+        return without_components(self.fields, self.wholes)
+
+    @property
+    def wholes(self) -> Wholes:
+        """Its vectors and tensors."""
+        return FOR_VIEWERS[self.mechanics]
 
     @property
     def name(self) -> str:
         """The file's path, relative to the results directory."""
         return filenames.snapshot_name(self.number)
+
+
+def without_components(names: Sequence[str], wholes: Wholes) -> tuple[str, ...]:
+    """The `names` that are in none of the `wholes`."""
+    return tuple(name for name in names if not any(name in own for own in wholes.values()))
 
 
 def dataset_names(field: str) -> tuple[str, str]:
@@ -62,10 +81,8 @@ def write_snapshot(
     """Fill a new snapshot. Each of the `fields` has the rows (value, d/dx, d/dy), (n_points, 3)."""
     file.attrs["time"] = snapshot.time
     file.attrs["step"] = int(step)
-    elastic = {"elastic": True} if snapshot.is_elastic else {}
-    hdf5.write_text(
-        file, "contents", exact_json({"fields": snapshot.fields, "mesh": snapshot.mesh, **elastic})
-    )
+    kind = {snapshot.mechanics: True} if snapshot.mechanics else {}
+    hdf5.write_text(file, "contents", exact_json({"fields": snapshot.fields, "mesh": snapshot.mesh, **kind}))
     for field, stream in fields.items():
         names = dataset_names(field)
         values = hdf5.RowWriter(file, names[0], (n_points,))
@@ -75,7 +92,7 @@ def write_snapshot(
             gradients.append(block[:, 1:])
         values.finish()
         gradients.finish()
-    for name, components in FOR_VIEWERS.items() if snapshot.is_elastic else ():
+    for name, components in snapshot.wholes.items():
         hdf5.write_stream(file, name, (n_points, len(components)), _side_by_side(file, components, n_points))
 
 
@@ -111,4 +128,5 @@ def _described(file: h5py.File, number: int) -> Snapshot:
     if file.attrs["format_version"] < 3:
         return Snapshot(time, number, ("u",), filenames.MESH)
     contents = json.loads(hdf5.read_text(file["contents"]))
-    return Snapshot(time, number, tuple(contents["fields"]), contents["mesh"], contents.get("elastic", False))
+    mechanics = next(filter(contents.get, MECHANICAL), "")
+    return Snapshot(time, number, tuple(contents["fields"]), contents["mesh"], mechanics)

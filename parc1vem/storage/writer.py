@@ -139,7 +139,7 @@ class RunWriter:
         fields: Mapping[str, Stream],
         *,
         mesh: MeshStream | None = None,
-        is_elastic: bool = False,
+        mechanics: str = "",
     ) -> None:
         """Save the functions that `Snapshot.fields` lists, replacing any snapshot of the same time.
 
@@ -151,7 +151,7 @@ class RunWriter:
             self._sizes[name] = sizes
         numbers = {snapshot.time: snapshot.number for snapshot in self._snapshots}
         number = numbers.get(time, max(numbers.values(), default=-1) + 1)
-        snapshot = Snapshot(float(time), number, tuple(fields), name, is_elastic)
+        snapshot = Snapshot(float(time), number, tuple(fields), name, mechanics)
         with hdf5.creating(self.directory / snapshot.name, self._claim.verify) as file:
             write_snapshot(file, snapshot, step, fields, self._sizes[name].points)
         self._snapshots = sorted([snapshot, *(other for other in self._snapshots if other.number != number)])

@@ -9,7 +9,7 @@ import numpy as np
 from parc1vem.arrays import Array, offsets_from, ranges
 from parc1vem.mesh.polygons import Mesh, corner_counts
 from parc1vem.storage.celltypes import cell_types
-from parc1vem.storage.snapshots import FOR_VIEWERS, Snapshot, dataset_names
+from parc1vem.storage.snapshots import Snapshot, dataset_names
 
 _TRIANGLE, _QUADRILATERAL, _POLYGON = 4, 5, 3
 
@@ -71,7 +71,7 @@ def index_text(sizes: Mapping[str, Sizes], snapshots: Sequence[Snapshot]) -> str
 
 def _grid(sizes: Sizes, snapshot: Snapshot) -> str:
     attributes = "".join(_attributes(sizes, snapshot, field) for field in snapshot.scalars)
-    attributes += "".join(_whole(sizes, snapshot, name) for name in FOR_VIEWERS if snapshot.is_elastic)
+    attributes += "".join(_whole(sizes, snapshot, name) for name in snapshot.wholes)
     return f"""\
    <Grid Name="solution" GridType="Uniform">
     <Time Value="{snapshot.time!r}"/>
@@ -98,7 +98,7 @@ def _attributes(sizes: Sizes, snapshot: Snapshot, field: str) -> str:
 
 
 def _whole(sizes: Sizes, snapshot: Snapshot, name: str) -> str:
-    count = len(FOR_VIEWERS[name])
+    count = len(snapshot.wholes[name])
     return f"""\
     <Attribute Name="{name}" AttributeType="{"Vector" if count == 3 else "Tensor"}" Center="Node">
      {_item(snapshot.name, name, f"{sizes.points} {count}")}

@@ -4,6 +4,7 @@ from parc1vem.expressions.curve import FAR_BEYOND
 from parc1vem.simulation.diagnostics import (
     elastic,
     evolution,
+    flow,
     modelling,
     pinning,
     posing,
@@ -130,6 +131,9 @@ DIAGNOSTICS = (
     posing.BACKWARD,
     posing.BALANCE,
     elastic.STIFFNESS,
+    flow.COEFFICIENT,
+    flow.NET_FORCE,
+    flow.REYNOLDS,
     Diagnostic(
         "table",
         posing.beyond_a_table,

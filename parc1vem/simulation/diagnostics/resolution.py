@@ -10,6 +10,7 @@ from parc1vem.assembly.space import Cells
 from parc1vem.case import Case
 from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.expressions.formula import Formula
+from parc1vem.expressions.variables import VELOCITY
 from parc1vem.model.lengths import JUMP, Pinning, curvatures
 from parc1vem.parallel.collective import on_all
 from parc1vem.scheme.sample import Sample
@@ -138,7 +139,7 @@ def wear(run: Observation) -> Reading:
     """What a flow does to the interfaces that it carries; see `_wear`."""
     system, t = run.stepper.system, run.stepper.time
     scheme, space = system.scheme, system.space
-    if scheme.physics.velocity is None:
+    if not system.traits.carried:
         return Reading()
     samples = system.samples(t, run.stepper.u)
 
@@ -209,7 +210,8 @@ def _wear(scheme: Scheme, i: int, cells: Cells, sample: Sample, end: float) -> f
     ratio = Formula(f.key, "-d2f / kappa", d2f=f.derivative(name).derivative(name), kappa=kappa)
     steepness = np.nan_to_num(ratio(**Term(element.inside, ratio).arguments(sample))).max(axis=0, initial=0.0)
     sizes = element.placing.sizes / math.sqrt(2)
-    speeds = np.hypot(*(w(t=sample.t, **element.centre.places) for w in scheme.physics.velocity or ()))[0]
+    wx, wy = scheme.physics.velocity or VELOCITY
+    speeds = Term(element.centre, Formula(f.key, "hypot(wx, wy)", wx=wx, wy=wy)).integrals(sample)
     power = 2 if scheme.physics.fields[i].conserved else 1
     restoring = scheme.scales.mobility[i] * scheme.scales.kappa[i] * steepness**power
     return float(np.max(speeds / sizes / np.maximum(restoring, 1 / end) * (np.sqrt(steepness) * sizes) ** 5))

@@ -29,7 +29,7 @@ _ONWARDS = (
 )
 # The keys that earlier releases did not have, with the values that they implied.
 _IMPLIED = {"mesh.axisymmetric": False, "mesh.refine": 0, "method.form": "auto", "adapt.enabled": False}
-_COMPARED = ("model", "elasticity", "method", "initial", "nuclei", "adapt", *NAMED_TABLES)
+_COMPARED = ("model", "elasticity", "flow", "method", "initial", "nuclei", "adapt", *NAMED_TABLES)
 
 
 def identify(case: Case, given: Mesh | None) -> Identity:

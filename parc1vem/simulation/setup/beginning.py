@@ -10,6 +10,7 @@ from parc1vem.inputs.nuclei import Nuclei
 from parc1vem.model.flow import FileComponent
 from parc1vem.simulation.diagnostics.checks import check_ranges, check_state, unresolved_source
 from parc1vem.simulation.diagnostics.elastic import STIFFNESS, check_loads, lack_of_stiffness
+from parc1vem.simulation.diagnostics.flow import COEFFICIENT, NET_FORCE, negative_coefficient, net_force
 from parc1vem.simulation.diagnostics.monitor import Monitor
 from parc1vem.simulation.diagnostics.posing import (
     BACKWARD,
@@ -56,8 +57,13 @@ def new_beginning(
     check_state(system, state)
     if refusal := CONVEXITY.verdict(lack_of_convexity(system, 0.0, ranges), 0.0):
         raise InputError(refusal)
-    if refusal := STIFFNESS.verdict(lack_of_stiffness(system, 0.0, state), 0.0):
-        raise InputError(refusal)
+    for diagnostic, measure in (
+        (STIFFNESS, lack_of_stiffness),
+        (COEFFICIENT, negative_coefficient),
+        (NET_FORCE, net_force),
+    ):
+        if refusal := diagnostic.verdict(measure(system, 0.0, state), 0.0):
+            raise InputError(refusal)
     check_periodicity(system)
     check_loads(system, problem.end)
     if resting := case.physics.at_equilibrium:
@@ -70,7 +76,7 @@ def new_beginning(
         state = system.state(functions)
         if refusal := BALANCE.verdict(imbalance(system, 0.0, state, None), 0.0):
             raise InputError(refusal)
-    elif case.physics.is_elastic:
+    elif case.physics.has_equilibrium:
         state = consistent_state(system, case, 0.0, functions)
     if refusal := BACKWARD.verdict(backward_diffusion(system, 0.0, state), 0.0):
         raise InputError(refusal)

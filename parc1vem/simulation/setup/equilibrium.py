@@ -11,15 +11,27 @@ from parc1vem.stepping.consistent import settled
 from parc1vem.timing import Timers
 
 
-def consistent_state(system: Discretisation, case: Case, t: float, fields: list[Array]) -> Array:
-    """Collective. The state with these fields. Those at equilibrium are only a guess."""
+def consistent_state(
+    system: Discretisation, case: Case, t: float, fields: list[Array], before: Array | None = None
+) -> Array:
+    """Collective. The state with these fields. Those at equilibrium are only a guess.
+
+    A fluid is at rest, or flows as in the state `before`.
+    """
     state, physics = system.completed(t, fields), system.scheme.physics
-    if not (physics.at_equilibrium or physics.is_elastic):
+    if not physics.has_equilibrium:
         return state
+    if physics.fluid and before is not None:
+        system.unknowns(state)[:, -1] = system.unknowns(before)[:, -1]
     newton = Newton(system, case.solver.linear, Timers())
     try:
         return settled(system, newton, t, state, case.time.end)[0]
     except StageFailure as failure:
+        if physics.fluid and not physics.at_equilibrium:
+            raise InputError(
+                f"No flow was found at t = {t:g}: {failure}. Check that flow.viscosity or flow.drag is "
+                "positive everywhere."
+            ) from None
         if not physics.at_equilibrium:
             raise InputError(
                 f"No elastic equilibrium was found at t = {t:g}: {failure}. If the body is slender or nearly "

@@ -14,6 +14,7 @@ from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.index_map import IndexMap, split_domain
 from parc1vem.parallel.partition import partition_cells
 from parc1vem.scheme.choice import choose_form, make_scheme
+from parc1vem.simulation.setup.fluid import Vessel, vessel_of
 from parc1vem.simulation.setup.labels import label_mesh
 
 
@@ -27,6 +28,7 @@ class Outline:
         form, form_reason: that of the scheme, which depends on the whole mesh, and why.
         facts: for summary.json.
         narrowed: as in `Labels`.
+        vessel: what the walls mean for a flow.
     """
 
     lower: Array
@@ -38,6 +40,7 @@ class Outline:
     facts: dict[str, Any]
     warnings: list[str]
     narrowed: list[str]
+    vessel: Vessel
 
 
 def prepare_mesh(mesh: Mesh, case: Case) -> tuple[Outline, Domain, Boundary]:
@@ -57,7 +60,8 @@ def prepare_mesh(mesh: Mesh, case: Case) -> tuple[Outline, Domain, Boundary]:
     }
     box, size = (mesh.points.min(axis=0), mesh.points.max(axis=0)), float(np.median(domain.vertex_sizes))
     warnings = [*warnings, *labels.warnings, *mesh.warnings]
-    outline = Outline(*box, mesh.periodic, size, form, reason, facts, warnings, labels.narrowed)
+    vessel = vessel_of(domain, boundary, case.physics, case.time.end)
+    outline = Outline(*box, mesh.periodic, size, form, reason, facts, warnings, labels.narrowed, vessel)
     return outline, domain, boundary
 
 

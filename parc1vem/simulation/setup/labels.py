@@ -9,12 +9,10 @@ from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.errors import InputError
 from parc1vem.expressions import Function
-from parc1vem.mesh.boundary import Boundary
+from parc1vem.mesh.boundary import ON_AXIS, Boundary, on_axis
 from parc1vem.mesh.groups import boundary_groups, find_group, within_group
 from parc1vem.mesh.polygons import Mesh, cell_centres, next_half_edges
 
-# A vertex that is this fraction of the mesh's width from the axis is on it.
-_ON_AXIS = 1e-9
 # A contact angle that is nowhere above this may be in radians.
 _HALF_TURN = 3.2
 
@@ -59,7 +57,7 @@ def _label_walls(labels: Labels, mesh: Mesh, boundary: Boundary, case: Case) -> 
     groups, names = boundary_groups(mesh), [f"walls.{name}" for name in case.walls]
     every = np.flatnonzero(boundary.walls)
     ends = mesh.points[mesh.connectivity[[every, next_half_edges(mesh)[every]]]]
-    middles, is_on_axis = ends.mean(axis=0), ends[..., 0].max(axis=0) <= _ON_AXIS * np.ptp(mesh.points[:, 0])
+    middles, is_on_axis = ends.mean(axis=0), on_axis(ends[..., 0].T, np.ptp(mesh.points[:, 0]))
     for number, (name, wall) in enumerate(case.walls.items()):
         if wall.where is None:
             edges = find_group(groups, name, "boundary", names[number])
@@ -70,7 +68,9 @@ def _label_walls(labels: Labels, mesh: Mesh, boundary: Boundary, case: Case) -> 
             edges = _selected(labels, wall.where, every, middles, groups, name)
         _claim(labels.walls, edges, number, -1, names, "edges")
         own = np.searchsorted(every, edges)
-        conditions = [key for key, value in vars(wall).items() if value is not None and key != "where"]
+        conditions = [
+            key for key, value in vars(wall).items() if value is not None and key not in ("where", "slip")
+        ]
         if case.physics.axisymmetric and conditions and is_on_axis[own].all():
             labels.warnings.append(
                 f"{names[number]} lies on the axis and has no area, so its {conditions[0]} has no effect."
@@ -136,5 +136,5 @@ def _check_radii(mesh: Mesh) -> None:
     x = mesh.points[:, 0]
     if "x" in mesh.periodic:
         raise InputError("mesh.axisymmetric makes x the radius, which cannot be periodic.")
-    if x.min() < -_ON_AXIS * np.ptp(x):
+    if x.min() < -ON_AXIS * np.ptp(x):
         raise InputError(f"mesh.axisymmetric makes x the radius, but the mesh reaches x = {x.min():.6g}.")

@@ -109,6 +109,7 @@ def _functions(case: Case) -> int:
         if case.method.scheme == "paper"
         else sum(1 + (field.conserved and not field.diffuses) for field in case.physics.fields)
         + 2 * case.physics.is_elastic
+        + bool(case.physics.fluid)
     )
 
 

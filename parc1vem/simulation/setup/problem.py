@@ -70,7 +70,8 @@ class Problem:
     ) -> Problem:
         """Collective. For cells that are on their ranks already."""
         physics = flow.bound(case.physics, index_map.domain.mesh) if flow else case.physics
-        scheme = make_scheme(case, replace(physics, periodic=outline.periodic), outline.form)
+        physics = replace(outline.vessel.bound(physics), periodic=outline.periodic)
+        scheme = make_scheme(case, physics, outline.form)
         space = Space(comm, index_map, scheme, counts)
         return cls(outline, scheme, space, Transfer(space), leaves, case.time.end)
 

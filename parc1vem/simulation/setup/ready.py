@@ -68,7 +68,7 @@ def fresh(comm: MPI.Comm, case: Case, mesh: Mesh | None, timers: Timers) -> Read
     notes = [*problem.outline.narrowed, *flow.notes, *starts.notes]
     if nuclei and not case.nuclei.in_start and len(places := nuclei.between(-1.0, 0.0)):
         march.nucleate(nuclei, places)
-    elif case.adapt.enabled and (case.physics.at_equilibrium or case.physics.is_elastic):
+    elif case.adapt.enabled and case.physics.has_equilibrium:
         march.restart(march.fields)
     return Ready(march, monitor, notes, starts.notes, nuclei, None)
 

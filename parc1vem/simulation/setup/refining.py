@@ -15,7 +15,7 @@ from parc1vem.adapt.numbering import number_nodes
 from parc1vem.adapt.policy import RefinementFlags, Targets
 from parc1vem.adapt.sampling import coefficients_in_space, resolve
 from parc1vem.adapt.splitting import is_too_large, splits_for
-from parc1vem.adapt.straining import with_strain
+from parc1vem.adapt.straining import with_flow, with_strain
 from parc1vem.arrays import Array
 from parc1vem.case import Case
 from parc1vem.errors import InputError
@@ -122,13 +122,19 @@ class Refiner:
     def flags(
         self, problem: Problem, seen: Seen, t: float, fields: list[Array], rates: list[Array] | None = None
     ) -> RefinementFlags:
-        """What these `fields` ask of the mesh. The two components of a displacement may follow them."""
+        """What these `fields` ask of the mesh. A displacement or a stream function may follow them."""
         assert problem.leaves is not None
         rows, physics = problem.at_local_points(fields), self.case.physics
         changes = problem.at_local_points(rates)[..., 0] if rates else None
         times, count = (t, self.case.time.end), len(physics.fields)
         found = survey(problem.leaves, physics, seen, times, rows[:, :count], changes)
-        found = with_strain(found, problem.leaves, physics, t, rows) if len(fields) > count else found
+        if len(fields) > count:
+            leaves = problem.leaves
+            found = (
+                with_flow(found, leaves, rows)
+                if physics.fluid
+                else with_strain(found, leaves, physics, t, rows)
+            )
         return RefinementFlags(problem.leaves, found, self.targets(found.seen))
 
     def targets(self, seen: Seen) -> Targets:

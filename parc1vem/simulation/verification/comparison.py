@@ -7,10 +7,9 @@ import numpy as np
 
 from parc1vem.analysis.quicklook import png
 from parc1vem.analysis.raster import Frame, shade
-from parc1vem.analysis.result import Result, observed_columns
+from parc1vem.analysis.result import Result, observed_columns, wholes_of
 from parc1vem.arrays import Array
 from parc1vem.mesh.polygons import cell_areas, next_half_edges
-from parc1vem.storage.snapshots import FOR_VIEWERS
 
 # The fields are compared at no more points than this.
 _MOST_POINTS = 200_000
@@ -30,10 +29,11 @@ class Comparison:
     """The differences of the repeats from the run.
 
     Attributes:
-        fields: those that must be within the bound. With elasticity, the stress and the displacement too.
+        fields: those that must be within the bound. Any velocity, stress and displacement are among them.
         space, time: at the last time, for each of them and then for each column of the history.
         course: the largest difference of any field, at each time at which that is known.
         still: the fields that are at rest, and so are held against their variation or the largest field.
+        wholes: those that are vectors or tensors.
     """
 
     fields: tuple[str, ...]
@@ -41,6 +41,7 @@ class Comparison:
     time: dict[str, float]
     course: dict[float, float]
     still: list[str]
+    wholes: tuple[str, ...] = ()
 
 
 def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) -> Comparison:
@@ -87,20 +88,18 @@ def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) ->
     # With the run's own steps, the finer repeat stands for it between its saved times.
     known = is_saved | same_steps
     course = dict(zip(finer.times[known].tolist(), gaps.max(axis=(0, 2))[known].tolist(), strict=True))
-    return Comparison((*run.fields, *wholes), space, time, course, still)
+    return Comparison((*run.fields, *wholes), space, time, course, still, tuple(wholes))
 
 
 def picture(run: Result, finer: Result, sharper: Result, field: str, *, same_steps: bool) -> bytes:
     """A PNG of the field, and of where each repeat differs from it.
 
-    Of the displacement or the stress, it shows the component that varies most.
+    Of a vector or a tensor, it shows the component that varies most.
     """
     until, points = float(finer.times[-1]), finer.mesh_at(-1).points
     frame = Frame.around(points.min(axis=0), points.max(axis=0), 480)
-    if run.mechanical and field in FOR_VIEWERS:
-        field = max(
-            filter(None, FOR_VIEWERS[field]), key=lambda name: np.ptp(run.field(name, _index(run, until)))
-        )
+    if components := wholes_of(run).get(field):
+        field = max(filter(None, components), key=lambda name: np.ptp(run.field(name, _index(run, until))))
     # The images have single precision, in which a large mean would hide a small pattern.
     level = float(run.field(field, _index(run, until)).mean())
 
@@ -145,21 +144,24 @@ class _Probe:
 
 
 def _mechanical(run: Result, until: float, probe: _Probe) -> dict[str, tuple[list[str], float]]:
-    """The components of the displacement and of the stress, with the largest mean size that each has had.
+    """The components of each vector and tensor, with the largest mean size that each has had.
 
     Those of a start count as changed. One that only the solver's errors make is left out, as in a body that
-    swells freely or is held still.
+    swells freely or is held still, or in a fluid that all but rests.
     """
     if not run.mechanical:
         return {}
     times, found = run.times[run.times <= until], {}
-    for whole, components in FOR_VIEWERS.items():
+    for whole, components in wholes_of(run).items():
         names = [name for name in components if name]
         lengths = (
             np.linalg.norm([probe.values(run, t, name) for name in names], axis=0)
             for t in {*times[:: 1 + len(times) // _MOST_TIMES], times[-1]}
         )
         found[whole] = names, float(max(probe.sizes(each)[0] for each in lengths))
+    if "velocity" in found:
+        path = found["velocity"][1] * until / np.sqrt(run.mesh_at(-1).area)
+        return found if path > _UNSEEN else {}
     stress, energy = found["stress"][1], _history(run, until)["elastic_energy"].max()
     elastic = 2 * energy / (stress * _volume(run)) if stress else 0.0
     strains = {"displacement": found["displacement"][1] / np.sqrt(run.mesh_at(-1).area), "stress": elastic}

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from parc1vem.simulation.verification.comparison import Comparison
 from parc1vem.simulation.verification.repeats import StoredRun
-from parc1vem.storage.snapshots import FOR_VIEWERS
 
 # Halving the cells divides the error by about this much, or by more.
 _GAIN_OF_HALVING = 8.0
@@ -66,9 +65,7 @@ class Report:
         said = [
             f"{name} is at rest, so its difference is not relative to its change." for name in found.still
         ]
-        if wholes := [
-            name for name in found.fields if name in FOR_VIEWERS and "elasticity" in self.run.tables
-        ]:
+        if wholes := found.wholes:
             said.append(f"For the {' and the '.join(wholes)}, the scale is the largest mean size so far.")
         if self.passed:
             said.append(f"Every field is within {bound}.")

@@ -1,0 +1,64 @@
+"""The typical sizes of a flow's coefficients and of its speed."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from parc1vem.arrays import Array
+from parc1vem.expressions import Function
+from parc1vem.model.physics import Physics
+from parc1vem.scheme.scales import Scales, scattered
+
+_SAMPLES = 257
+
+
+@dataclass(frozen=True)
+class FlowScales:
+    """Where the fields lie in the ranges of the start.
+
+    Attributes:
+        viscosity, density, drag: their largest values.
+        speed: about the greatest that the walls, the forces and the interfaces could give. It may be zero.
+        cell_size, extent: that of a typical cell, and of the domain.
+    """
+
+    viscosity: float
+    density: float
+    drag: float
+    speed: float
+    cell_size: float
+    extent: float
+
+    @classmethod
+    def of(cls, physics: Physics, scales: Scales) -> "FlowScales":
+        """For a run up to `scales.end`."""
+        fluid, walls = physics.fluid, physics.walls
+        assert fluid is not None
+        names = [*(field.name for field in physics.fields), "x", "y"]
+        ranges = dict(zip(names, (*scales.ranges, *scales.box), strict=True))
+        samples = scattered({**ranges, "t": (0.0, scales.end)}, _SAMPLES)
+
+        def values(functions: Iterable[Function]) -> Array:
+            found = [own(**dict.fromkeys(own.variables, 0.0) | samples) for own in functions]
+            return np.nan_to_num(np.concatenate(found or [np.zeros(1)]), posinf=0.0, neginf=0.0)
+
+        viscosity, density, drag = (
+            max(float(values([fluid.clipped(own)]).max()), 0.0)
+            for own in (fluid.viscosity, fluid.density, fluid.drag)
+        )
+        h, extent = scales.cell_size, float(np.ptp(scales.box, axis=1).max())
+        in_energy = [not field.diffuses for field in physics.fields]
+        tension = h * np.max((scales.stiffness * scales.spans**2)[in_energy], initial=0.0)
+        stress = tension / extent + np.abs(values(fluid.force)).max() * extent
+        stress += np.ptp(values(wall.pressure for wall in walls if wall.pressure))
+        friction = viscosity / extent + drag * extent
+        resistance = friction + math.sqrt(friction**2 + 4 * density * stress)
+        moving = np.abs(values(part for wall in walls for part in wall.velocity or ())).max()
+        speed = float(max(2 * stress / resistance if resistance else 0.0, moving))
+        return cls(viscosity, density, drag, speed, h, extent)
+
+    def resistance(self, lengths: Array | float) -> Array | float:
+        """The viscosity that stands for all that resists a flow on cells of these sizes."""
+        return self.viscosity + (self.drag * lengths + self.density * self.speed) * lengths
