@@ -13,9 +13,9 @@ from parc1vem.element.cubics import third_differences
 from parc1vem.model.physics import Physics
 from parc1vem.parallel.collective import on_all
 
-# A displacement and a stream function may be so many times as rough as a field, since they are measured by
-# their gradients.
-_ALLOWANCE, _FLOW_ALLOWANCE = 3.0, 5.0
+# A displacement or a stream function may be this many times as rough as a field, since it is measured by its
+# gradient.
+_ALLOWANCE = 3.0
 # A strain below this fraction of the displacement over the size of the domain may be the solver's error.
 _LEAST_STRAIN = 1e-5
 
@@ -35,23 +35,21 @@ def with_strain(survey: Survey, leaves: LeafMesh, physics: Physics, t: float, ro
     ]
     strains = [xx, yy, (xy + yx) / 2, *on_all(forest.comm, lambda: [own(**at) for own in given])]
     strains.append(_LEAST_STRAIN * displacement[..., 0] / np.sqrt(forest.trees.patches.coarse.area))
-    return _with_slopes(survey, leaves, displacement, strains, _ALLOWANCE)
+    return _with_slopes(survey, leaves, displacement, strains)
 
 
 def with_flow(survey: Survey, leaves: LeafMesh, rows: Array) -> Survey:
     """Collective. The last of the `rows` are a stream function's. Its gradient stands for the strain."""
-    return _with_slopes(survey, leaves, rows[:, -1:], [np.hypot(*rows[:, -1, 1:].T)], _FLOW_ALLOWANCE)
+    return _with_slopes(survey, leaves, rows[:, -1:], [np.hypot(*rows[:, -1, 1:].T)])
 
 
-def _with_slopes(
-    survey: Survey, leaves: LeafMesh, rows: Array, slopes: list[Array], allowance: float
-) -> Survey:
+def _with_slopes(survey: Survey, leaves: LeafMesh, rows: Array, slopes: list[Array]) -> Survey:
     forest, mesh = leaves.forest, leaves.cells.mesh
     own = max(float(np.nanmax(np.abs(each), initial=survey.seen.strain)) for each in slopes)
     if not (strain := forest.comm.allreduce(own, op=MPI.MAX)):
         return survey
     differences = np.maximum.reduceat(np.abs(third_differences(mesh, rows)).max(axis=1), mesh.offsets[:-1])
-    roughness = differences / (allowance * strain * forest.trees.sizes(forest.leaves))
+    roughness = differences / (_ALLOWANCE * strain * forest.trees.sizes(forest.leaves))
     return replace(
         survey, seen=replace(survey.seen, strain=strain), roughness=np.maximum(survey.roughness, roughness)
     )

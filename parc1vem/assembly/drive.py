@@ -10,7 +10,7 @@ from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.mesh.polygons import cell_areas, cell_centres, half_edge_cells
 from parc1vem.scheme.sample import Sums
-from parc1vem.scheme.terms import Role
+from parc1vem.scheme.terms import Role, Term
 
 # The energy is differenced over a change of this fraction of the state's size.
 _NUDGE = 1e-6
@@ -39,7 +39,7 @@ class DriveGauge:
     def __call__(self, t: float, state: Array, rate: Array, energy: float) -> Motion:
         """Collective. Across an interface κ|∇u|² adds up to its tension, and ∂u/∂t is speed times |∇u|."""
         system = self._system
-        if system.traits.carried:  # a flow moves interfaces without any force
+        if system.scheme.physics.velocity:  # a given flow moves interfaces without any force
             return Motion()
         local = system.unknowns(system.assembler.with_ghosts(state, system.column_factors))
         gradients = local[:, : system.n_fields, 1:] / self._sizes[:, None, None]
@@ -54,6 +54,10 @@ class DriveGauge:
             return Motion()
         is_primal = system.scheme.form == "primal"
         power = self._fall(t, state, rate, energy) if is_primal else self._power(t, state, rate)
+        if system.scheme.stream:
+            steepest = np.einsum("nfk,nfk->nf", gradients, gradients).max(axis=0, initial=0.0)
+            peak = float(system.space.largest(np.max(system.scheme.scales.kappa * steepest))[0])
+            power += self._of_flow(t, state, rate, sweep / tension, sweep / peak)
         return Motion(sweep / tension, power / sweep if math.isfinite(power) else math.inf)
 
     def _power(self, t: float, state: Array, rate: Array) -> float:
@@ -73,6 +77,26 @@ class DriveGauge:
             if not physics.fields[i].conserved and (i not in potentials or i in sourced):
                 power += own @ system.space.times_mass(own) / system.scheme.scales.mobility[i]
         return float(system.space.total(power)[0])
+
+    def _of_flow(self, t: float, state: Array, rate: Array, speed: float, swept: float) -> float:
+        """The power with which a flow pushes the interfaces over a cell.
+
+        That is what it dissipates, what it spends on its inertia, and its kinetic energy once for each cell.
+        A fluid may be stirred for other reasons, or carry the interfaces without any loss. So the stress must
+        be one that would stop them. `swept` is about the volume that they sweep in unit time, times a cell.
+        """
+        system, stream = self._system, self._system.scheme.stream
+        assert stream is not None
+        pairs, totals = zip(system.space.batches, system.samples(t, state, rate), strict=False), np.zeros(3)
+        with np.errstate(all="ignore"):
+            for cells, (_, sample) in pairs:
+                totals += [Term(cells.element.inside, own).integrals(sample).sum() for own in stream.powers]
+        dissipated, spent, kinetic = system.space.total(*totals)
+        own, h = stream.scales, stream.scales.cell_size
+        least = own.viscosity / own.extent + own.drag * h
+        most = own.viscosity / h + (own.drag + own.density * speed / h) * own.extent
+        bounds = np.array([least, most]) * speed * swept / h
+        return float(np.clip(dissipated + kinetic * speed / h, *bounds) + abs(spent))
 
     def _fall(self, t: float, state: Array, rate: Array, energy: float) -> float:
         """That of the energy, for a form that has no potentials."""

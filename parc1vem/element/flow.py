@@ -18,6 +18,9 @@ from parc1vem.element.quadrature import gauss_rule, positive_rule
 from parc1vem.element.traces import edge_traces
 from parc1vem.expressions.variables import VELOCITY, gradient_of
 
+# A point is on the axis if it is nearer than this share of its cell.
+_ON_AXIS = 1e-6
+
 
 class FlowElement:
     """Operators on a function that is C¹ even where the fields bend, to the points of the mixed element.
@@ -102,7 +105,7 @@ class FlowElement:
     def _of_revolution(self, basis: Array, radii: Array) -> tuple[list[Scaled], list[tuple[float, Scaled]]]:
         parts = (self._cubic, *self._gradient, *self._hessian)
         value, gx, gy, xx, xy, yy = (basis[..., : part.shape[1]] @ part for part in parts)
-        r = np.where(radii > 0, radii, np.inf)  # a point on the axis has no weight
+        r = np.where(radii > _ON_AXIS, radii, np.inf)  # a point on the axis has no weight
         turning = -xx - (gx - value / r) / r
         rr, rz, zr, zz, hoop, shear = (
             self._scaled(part, -2) for part in (xy, yy, turning, -xy - gy / r, gy / r, yy + turning)

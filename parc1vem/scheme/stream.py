@@ -126,6 +126,18 @@ class Stream:
         return _sum(terms)
 
     @cached_property
+    def powers(self) -> list[Function]:
+        """For a unit volume, about the dissipation; then ρ w·∂w/∂t, and the kinetic energy."""
+        viscosity, density, drag = self.coefficients
+        names = (*VELOCITY, *gradient_of(VELOCITY[0]), *gradient_of(VELOCITY[1]))
+        parts: dict[str, Replacement] = dict(zip(("wx", "wy", "xx", "xy", "yx", "yy"), names, strict=True))
+        parts |= {"eta": viscosity, "rho": density, "drag": drag}
+        parts |= {"ax": applied("dt", VELOCITY[0]), "ay": applied("dt", VELOCITY[1])}
+        loss = "eta * (2 * xx**2 + 2 * yy**2 + (xy + yx)**2) + drag * (wx**2 + wy**2)"
+        gain = "rho * (wx * ax + wy * ay)" if self.fluid.has_inertia else "0"
+        return [combined("flow", loss, **parts), combined("flow", gain, **parts), self._kinetic_density]
+
+    @cached_property
     def _kinetic_density(self) -> Function:
         wx, wy = VELOCITY
         return combined("flow.density", "rho * (wx**2 + wy**2) / 2", rho=self.coefficients[1], wx=wx, wy=wy)

@@ -27,7 +27,7 @@ _COARSENING_STEPS, _WORTH_COARSENING = 4, 0.8
 # The state is surveyed before a field has changed by this fraction of its range, or after so many steps.
 _UNSEEN_CHANGE, _MOST_UNSEEN_STEPS = 0.02, 16
 # The cells do not follow a flow that is below this share of the speed that its drives could give.
-_LEAST_SPEED = 1e-3
+_LEAST_SPEED = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

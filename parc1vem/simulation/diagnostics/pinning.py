@@ -88,7 +88,7 @@ def _tilt(run: Observation) -> float:
     conserved = [i for i, field in enumerate(scheme.physics.fields) if field.conserved and not field.diffuses]
     if not system.traits.responsive.issuperset(conserved) or scheme.form == "primal":
         return 0.0
-    if any(own.laws.external_potentials or own.laws.elasticity for own in scheme.physics.materials):
+    if scheme.physics.mechanics or any(own.laws.external_potentials for own in scheme.physics.materials):
         return 0.0  # f alone does not say which way the interfaces are driven
     cubics = [local_cubics(space, function) for function in system.functions(run.stepper.u)]
     regions, (x, y) = space.index_map.domain.regions, cubics[0].centroids.T
