@@ -48,6 +48,8 @@ class FlowScales:
             max(float(values([fluid.clipped(own)]).max()), 0.0)
             for own in (fluid.viscosity, fluid.density, fluid.drag)
         )
+        if not (viscosity or drag):  # which is refused once there is a state to show it on
+            viscosity = 1.0
         h, extent = scales.cell_size, float(np.ptp(scales.box, axis=1).max())
         in_energy = [not field.diffuses for field in physics.fields]
         tension = h * np.max((scales.stiffness * scales.spans**2)[in_energy], initial=0.0)
@@ -56,7 +58,7 @@ class FlowScales:
         friction = viscosity / extent + drag * extent
         resistance = friction + math.sqrt(friction**2 + 4 * density * stress)
         moving = np.abs(values(part for wall in walls for part in wall.velocity or ())).max()
-        speed = float(max(2 * stress / resistance if resistance else 0.0, moving))
+        speed = float(max(2 * stress / resistance, moving))
         return cls(viscosity, density, drag, speed, h, extent)
 
     def resistance(self, lengths: Array | float) -> Array | float:

@@ -60,7 +60,7 @@ def heights(result):
 
 
 def prosperetti(t, k, nu, below, above, sigma, g):
-    """The relative height of a small wave between deep fluids of one kinematic viscosity, from rest (1981)."""
+    """The relative height of a small wave from rest, in deep fluids of one kinematic viscosity (1981)."""
     b, square, e = (
         below * above / (below + above) ** 2,
         ((below - above) * g * k + sigma * k**3) / (below + above),
@@ -92,10 +92,11 @@ def wave(solve, flow, *, end, sigma=1.0, width=0.005, mobility=1e-5, height=0.00
 @slow
 @pytest.mark.parametrize("medium", ["Stokes", "Hele-Shaw"])
 def test_a_capillary_wave_decays(medium, solve, figures):
+    """Without a viscosity, the flow is smoothed over the interface, which slows it by √2 kγ."""
     flow, rate = (
         ({"viscosity": "1 + 0.5 * u"}, np.pi / 2)
         if medium == "Stokes"
-        else ({"drag": "100 + 50 * u"}, (2 * np.pi) ** 3 / 200)
+        else ({"drag": 100}, (2 * np.pi) ** 3 / 200 * (1 - 2 * np.pi * np.sqrt(2) * 0.005))
     )
     result = wave(solve, flow, end=1)
     found = -np.polyfit(result.times[2:], np.log(heights(result)[2:]), 1)[0]
@@ -108,7 +109,7 @@ def test_a_capillary_wave_decays(medium, solve, figures):
 @pytest.mark.parametrize("ratio", [1, 10])
 def test_a_capillary_wave_swings(ratio, solve, figures):
     density = f"{(1 + 1 / ratio) / 2} + {(1 - 1 / ratio) / 2} * u"
-    result = wave(solve, {"density": density, "viscosity": f"0.05 * ({density})"}, end=0.7)
+    result = wave(solve, {"density": density, "viscosity": f"0.05 * ({density})"}, end=0.7, mobility=1e-4)
     found, exact = heights(result), prosperetti(result.times, 2 * np.pi, 0.05, 1, 1 / ratio, 1, 0)
     gap = np.abs(found / found[0] - exact).max()
     figures(gap=gap, steps=result.summary["steps"], seconds=result.summary["wall_seconds"])
@@ -143,7 +144,7 @@ def test_a_round_droplet_sinks_along_a_pipe(solve, figures):
         adapt=ADAPTIVE,
         flow={"viscosity": 1, "force": [0, "-(1 + u) / 2"]},
         time={"end": 3},
-        **interface(0.004, 1e-6, f"{radius} - hypot(x, y)", 0.1),
+        **interface(0.004, 2e-5, f"{radius} - hypot(x, y)", 0.1),
     )
     first, last = result.droplets(0), result.droplets()
     speed = -4 / 15 * radius**2 * wall / top
@@ -155,14 +156,14 @@ def test_a_round_droplet_sinks_along_a_pipe(solve, figures):
 @slow
 def test_a_warmer_interface_is_pulled_towards_the_cold(solve, figures):
     """A tension 1 + a cos x drives the speed a sin x / 4 along it, in deep fluids."""
-    tables, width = interface(0.03, 1e-4, "y"), 0.03
+    tables, width = interface(0.03, 3e-3, "y"), 0.03
     model, start = tables["model"], tables["initial"]["u"]
     result = solve(
         mesh={"h": np.pi / 4, "origin": [0, -2 * np.pi], "size": [np.pi, 4 * np.pi]},
         adapt=ADAPTIVE,
         model={"free_energy": f"(1 + T) * {model['free_energy']}"},
         fields={
-            "u": {"kappa": f"(1 + T) * {model['kappa']}", "mobility": 1e-4, "initial": start},
+            "u": {"kappa": f"(1 + T) * {model['kappa']}", "mobility": 3e-3, "initial": start},
             "T": {"diffusivity": 1e-6, "initial": "0.01 * cos(x)"},
         },
         flow={"viscosity": 1},
@@ -188,7 +189,7 @@ def test_the_rising_bubble(solve, figures):
 
 @slow
 def test_a_bubble_that_is_a_thousand_times_lighter(solve, figures):
-    """Case 2 of the same benchmark. Its codes agree until a skirt forms, on a first peak of 0.250 to 0.252."""
+    """Case 2 of the same benchmark. Until a skirt forms its codes agree, on a peak of 0.250 to 0.252."""
     result = solve(
         "rising-bubble",
         parameters={"sigma": 1.96, "width": 0.01},

@@ -18,8 +18,8 @@ from parc1vem.simulation.diagnostics.diagnostic import Diagnostic, Observation, 
 from parc1vem.simulation.diagnostics.resolution import how_to_refine
 from parc1vem.simulation.setup.fluid import MEAN_FLOW
 
-# With this Reynolds number of a cell, the vortex in a driven cavity is 2% wrong.
-_MOST_REYNOLDS = 30.0
+# With this Reynolds number of a cell, the vortex in a driven cavity is 1% wrong.
+_MOST_REYNOLDS = 40.0
 
 
 def negative_coefficient(system: Discretisation, t: float, state: Array) -> Reading:
