@@ -18,6 +18,9 @@ from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.stream import Stream
 from parc1vem.scheme.terms import Part
 
+# A vertex is a pin if it is nearer to one than this share of its cells' size.
+_AT_PIN = 1e-7
+
 
 def wall_equations(space: Space, scheme: Scheme) -> Iterator[tuple[Array, Equation]]:
     """The local nodes (c, 2) at the ends of each batch's edges, and its equation. It needs no other rank."""
@@ -70,11 +73,11 @@ def _of_flow(space: Space, scheme: Scheme, stream: Stream) -> Iterator[tuple[Arr
             yield nodes, [stream_walls.at_zero(stream, element.along, element.lengths)]
         else:
             yield nodes, list(stream_walls.on_wall(stream, element, wall, region))
-    mesh = space.index_map.domain.mesh
+    domain = space.index_map.domain
     if stream.fluid.pins:
-        as_numbers = np.array(stream.fluid.pins) @ [1, 1j]
-        edges = np.flatnonzero(np.isin(mesh.points @ [1, 1j], as_numbers)[mesh.connectivity])
-        if len(edges):
+        misses = np.abs(domain.mesh.points - np.array(stream.fluid.pins)[domain.pieces]).max(axis=1)
+        is_pin = misses < _AT_PIN * domain.vertex_sizes
+        if len(edges := np.flatnonzero(is_pin[domain.mesh.connectivity])):
             nodes, element = wall_element(space, scheme, edges)
             yield nodes, [stream_walls.at_zero(stream, element.tails, element.lengths)]
 

@@ -24,7 +24,8 @@ class Fluid:
     Attributes:
         phases: for each field that has just two, their values.
         limits: those of the `phases` within which the three coefficients keep their field.
-        pins: a point (x, y) for each piece of the domain on which nothing sets the stream function's level.
+        pins: for each piece of the domain, a vertex at which the stream function is zero. It is at
+            infinity if the axis sets that level.
     """
 
     viscosity: Function

@@ -54,6 +54,7 @@ def choose_form(case: Case, mesh: Mesh, boundary: Boundary) -> tuple[str, str, l
 def beyond_primal(physics: Physics) -> str | None:
     material = physics.materials[0]
     found = {
+        "there is a flow": physics.fluid is not None,
         "there are several fields": len(physics.fields) > 1,
         "the field is not conserved": not physics.fields[0].conserved,
         str(physics.beyond_plain): physics.beyond_plain is not None,
@@ -61,7 +62,6 @@ def beyond_primal(physics: Physics) -> str | None:
         "walls have conditions": bool(physics.walls),
         "the problem is axisymmetric": physics.axisymmetric,
         "there is a velocity": physics.velocity is not None,
-        "there is a flow": physics.fluid is not None,
         "the mobility is not constant": any(entry.variables for entry in material.mobility.values()),
         "kappa is not constant": any(entry.variables for entry in material.kappa.values()),
         "kappa is zero": material.lacks_kappa(0),

@@ -12,6 +12,8 @@ from parc1vem.model.physics import Physics
 from parc1vem.scheme.scales import Scales, scattered
 
 _SAMPLES = 257
+# Round-off in a uniform field stirs the fluid too. So its range counts as at least this share of its size.
+_LEAST_SPAN = 0.03
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class FlowScales:
         viscosity, density, drag: their largest values.
         speed: about the greatest that the walls, the forces and the interfaces could give. It may be zero.
         cell_size, extent: that of a typical cell, and of the domain.
+        levels: for each field, the middle of its range.
     """
 
     viscosity: float
@@ -30,6 +33,7 @@ class FlowScales:
     speed: float
     cell_size: float
     extent: float
+    levels: tuple[float, ...]
 
     @classmethod
     def of(cls, physics: Physics, scales: Scales) -> "FlowScales":
@@ -52,14 +56,15 @@ class FlowScales:
             viscosity = 1.0
         h, extent = scales.cell_size, float(np.ptp(scales.box, axis=1).max())
         in_energy = [not field.diffuses for field in physics.fields]
-        tension = h * np.max((scales.stiffness * scales.spans**2)[in_energy], initial=0.0)
+        spans = np.maximum(scales.spans, _LEAST_SPAN * np.abs(scales.ranges).max(axis=1))
+        tension = h * np.max((scales.stiffness * spans**2)[in_energy], initial=0.0)
         stress = tension / extent + np.abs(values(fluid.force)).max() * extent
         stress += np.ptp(values(wall.pressure for wall in walls if wall.pressure))
         friction = viscosity / extent + drag * extent
         resistance = friction + math.sqrt(friction**2 + 4 * density * stress)
         moving = np.abs(values(part for wall in walls for part in wall.velocity or ())).max()
         speed = float(max(2 * stress / resistance, moving))
-        return cls(viscosity, density, drag, speed, h, extent)
+        return cls(viscosity, density, drag, speed, h, extent, tuple(scales.ranges.mean(axis=1).tolist()))
 
     def resistance(self, lengths: Array | float) -> Array | float:
         """The viscosity that stands for all that resists a flow on cells of these sizes."""

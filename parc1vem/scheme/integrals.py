@@ -86,12 +86,26 @@ def advection(element: MixedElement, velocity: Sequence[Function], u: int, cross
     return [*terms, stabilisation(element, speed, u, u, np.sqrt(element.areas), role)]
 
 
-def inflow(element: WallElement, wall: Wall, velocity: Sequence[Function | str], i: int, name: str) -> Term:
-    """∮ u z w·n, where u is what enters, or the field of this number and name where it leaves."""
+def inflow(
+    element: WallElement,
+    wall: Wall,
+    velocity: Sequence[Function | str],
+    i: int,
+    name: str,
+    level: float = 0.0,
+) -> Term:
+    """∮ (u − level) z w·n, where u is what enters, or the field of this number and name where it leaves."""
     assert wall.inflow is not None
     (wx, wy), (nx, ny), key = velocity, element.normals, f"walls.{wall.name}.inflow"
     outward = Formula(getattr(wx, "key", key), "wx * nx + wy * ny", wx=wx, wy=wy, nx=nx, ny=ny)
-    carried = Formula(key, "w * where(w < 0, given, u)", w=outward, given=wall.inflow.get(i, name), u=name)
+    carried = Formula(
+        key,
+        "w * (where(w < 0, given, u) - level)",
+        w=outward,
+        given=wall.inflow.get(i, name),
+        u=name,
+        level=level,
+    )
     return Term(element.along, carried, of(i, element.along.values))
 
 

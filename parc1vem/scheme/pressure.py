@@ -35,8 +35,9 @@ def pressure_loads(stream: Stream, element: MixedElement, region: int, on_walls:
     for axis, gradient in enumerate(flow.gradient):
         yield Term(p, stream.fluid.force[axis], of(0, gradient))
         yield Term(p, stream.resistances[region][axis], of(0, gradient), factor=-1.0)
-        for field in (stream.physics.fields[i] for i in stream.drivers):
-            pull = combined("flow", "-u * rise", u=field.name, rise=gradient_of(field.potential)[axis])
+        for i in stream.drivers:
+            rise = gradient_of(stream.physics.fields[i].potential)[axis]
+            pull = combined("flow", "-u * rise", u=stream.departures[i], rise=rise)
             yield Term(p, pull, of(0, gradient))
     if not stream.fluid.is_viscous:
         return

@@ -9,6 +9,9 @@ With the cell means ū and z̄, and the velocity v of a test function φ:
 
 The same c carries a field and drives the flow. So the two exchange energy exactly, and a droplet at rest
 has no currents. J is the flux of mass by diffusion, after Abels, Garcke and Grün.
+
+Here u stands for a field less the middle of its range. That changes only what P means, and keeps a uniform
+field uniform however little the penalty of a wall lets through.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -67,6 +70,12 @@ class Stream:
         """Those of them whose potentials drive it."""
         return [i for i in self.carried if i in self.potentials]
 
+    @cached_property
+    def departures(self) -> list[Function]:
+        """Each field less its level."""
+        pairs = zip(self.physics.fields, self.scales.levels, strict=True)
+        return [combined("flow", "u - level", u=field.name, level=level) for field, level in pairs]
+
     def on_cells(self, element: MixedElement, region: int, crossed: Array) -> Iterator[Part]:
         """`crossed` (c, k) marks the edges that the fields may cross."""
         flow, p, psi = element.flow, element.inside, self.number
@@ -119,9 +128,9 @@ class Stream:
         """
         fields, energy = self.physics.fields, self._energy_density(region)
         terms = [combined("flow", "-e", e=energy)]
-        for field in (fields[i] for i in self.drivers):
-            terms.append(combined("flow", "u * mu", u=field.name, mu=field.potential))
-            for slope in gradient_of(field.name):
+        for i in self.drivers:
+            terms.append(combined("flow", "u * mu", u=self.departures[i], mu=fields[i].potential))
+            for slope in gradient_of(fields[i].name):
                 terms.append(combined("flow", "a * b", a=slope, b=energy.derivative(slope)))
         return _sum(terms)
 
@@ -146,12 +155,12 @@ class Stream:
         """c(ψ; u, z), and −c(φ; u, μ). A field that has no potential needs its ρ₃ damped."""
         flow, transport, psi, p = element.flow, element.transport, self.number, element.inside
         assert flow is not None and transport is not None and p.gradient is not None
-        u = Expression.from_variable("flow", self.physics.fields[i].name)
+        field = Expression.from_variable("flow", self.physics.fields[i].name)
         inside = replace(p, values=transport.deviation)
         mask = np.repeat(crossed[:1] if crossed.all() else crossed, EDGE_POINTS, axis=1).T.astype(float)
         edges = replace(element.centre, weights=mask)
-        pairs = [(inside, *pair) for pair in zip(flow.velocity, p.gradient, strict=True)]
-        for points, w, z in (*pairs, (edges, flow.fluxes, transport.edges.values)):
+        pairs = [(inside, field, *pair) for pair in zip(flow.velocity, p.gradient, strict=True)]
+        for points, u, w, z in (*pairs, (edges, self.departures[i], flow.fluxes, transport.edges.values)):
             yield Term(points, u, of(i, z), of(psi, w), -1.0, Role.FLOW)
             if i in self.potentials:
                 yield Term(points, u, of(psi, w), of(self.potentials[i], z), 1.0, Role.FLOW)

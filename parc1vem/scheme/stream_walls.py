@@ -56,7 +56,7 @@ def on_wall(stream: Stream, element: WallElement, wall: Wall, region: int) -> It
         yield Term(p, pressure, of(psi, CellMatrices(test)))
     if wall.inflow is not None:
         for i in stream.carried:
-            yield inflow(element, wall, VELOCITY, i, stream.physics.fields[i].name)
+            yield inflow(element, wall, VELOCITY, i, stream.physics.fields[i].name, stream.scales.levels[i])
 
 
 def at_zero(stream: Stream, points: Points, lengths: Array) -> Part:

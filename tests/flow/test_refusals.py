@@ -74,7 +74,11 @@ def test_a_refusal_reaches_all_ranks(tmp_path):
         ("can have no mean flow", {"flow": FLUID | {"force": ["t", 0]}, "mesh": PERIODIC}),
         ("flow.viscosity is -", {"flow": {"viscosity": "0.7 - t", "drag": 1}}),
         ("too coarse for the Reynolds", walls(top=INLET) | {"flow": FLUID | {"density": 1e4}}),
+        (
+            "up to 30 times as long",
+            {"flow": FLUID, "mesh": parc1vem.make_mesh([[0, 0], [30, 0], [0, 1]], [[0, 1, 2]])},
+        ),
     ],
 )
-def test_what_is_found_later_gives_a_warning(message, tables, solve):
+def test_it_warns(message, tables, solve):
     assert message in solve(**INERT | tables).summary["warnings"][0]

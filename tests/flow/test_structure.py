@@ -81,3 +81,11 @@ def test_the_flow_gives_the_fields_the_power_that_it_takes_from_them(seed):
     size = np.abs(carried).max()
     assert np.abs(carried[..., 0].sum(axis=0)).max() < 1e-9 * size
     assert np.abs(rows(uniform)[:, 0]).max() < 1e-9 * size
+
+
+@pytest.mark.parametrize("walls", [{}, {"top": {"velocity": [1, 0]}}])
+def test_a_uniform_field_stays_so_and_costs_few_steps(walls, solve):
+    """Even under a hydrostatic pressure that is a million times the viscous stress."""
+    flow = {"viscosity": 1, "density": 1, "force": [0, -1e6 * len(walls)]}
+    result = solve(mesh={"n": 4}, initial={"u": 1}, flow=flow, walls=walls, time={"end": 100})
+    assert np.abs(result.field("u") - 1).max() < 1e-11 and result.summary["steps"] < 70

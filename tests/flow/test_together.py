@@ -8,7 +8,7 @@ import meshio
 import numpy as np
 import pytest
 from launching import parc1vem as command
-from launching import settings
+from launching import python, settings
 
 import parc1vem
 from parc1vem.analysis.vtu import export_vtu
@@ -96,19 +96,32 @@ def test_the_units_do_not_matter(solve, tmp_path):
 
 @pytest.mark.parametrize("density", [0, pytest.param(2, marks=slow)])
 def test_a_plug_on_more_ranks_than_cells(density, tmp_path):
-    changes = ["mesh.n=1", "mesh.kind=triangle", "initial.u=1", "initial.noise=0", "time.end=1"]
+    changes = ["mesh.n=1", "mesh.kind=triangle", "initial.u=1", "initial.noise=0", "time.tolerance=1e-3"]
     changes += [
         "flow.viscosity=1",
         f"flow.density={density}",
         "walls.left.velocity=[3, 0]",
         "walls.right.pressure=5",
     ]
-    changes += ["walls.top.slip=true", "walls.bottom.slip=true"]
+    changes += ["walls.top.slip=true", "walls.bottom.slip=true", "time.end=1"]
     command("run", "demo", *settings(*changes), "--output", "run", ranks=3, cwd=tmp_path)
     result = parc1vem.load(tmp_path / "run")
     assert result.history["kinetic_energy"][-1] == pytest.approx(4.5 * density, rel=1e-5)
     for name, value in {"u": 1, "velocity_x": 3, "pressure": 5}.items():
         assert result.field(name) == pytest.approx(value, rel=1e-4)
+
+
+@slow
+def test_ranks_need_no_mumps():
+    source = """
+import parc1vem, parc1vem.solver.preconditioners as choices
+choices.direct_solvers = list
+for linear in ("auto", "direct"):
+    flow, mesh = {"viscosity": 1, "force": [8, 0]}, {"n": 6, "periodic": ["x"]}
+    with parc1vem.Simulation(mesh=mesh, initial={"u": 1}, flow=flow, solver={"linear": linear}) as simulation:
+        print(round(float(simulation.evaluate([0.3, 0.5], "velocity_x")), 4))
+"""
+    assert python(source, ranks=2).stdout.count("1.0") == 4
 
 
 @pytest.fixture

@@ -9,7 +9,14 @@ from parc1vem.element.quadrature import gauss_rule
 from parc1vem.errors import InputError
 from parc1vem.mesh.boundary import Boundary, on_axis
 from parc1vem.mesh.domain import Domain
-from parc1vem.mesh.polygons import linked_sets, next_half_edges
+from parc1vem.mesh.polygons import (
+    Mesh,
+    cell_areas,
+    cell_centres,
+    cell_diameters,
+    linked_sets,
+    next_half_edges,
+)
 from parc1vem.model.physics import Physics
 
 # The walls' flows add up if what is left is below this share of their sum. They are looked at so many times,
@@ -18,6 +25,8 @@ _BALANCED, _TIMES = 1e-4, 64
 # A smaller sine of an angle is round-off.
 _PARALLEL = 1e-6
 _EDGE_POINTS = 4
+# On triangles that are so many times as long as wide, a flow has ten times its usual error.
+_SLENDER = 20.0
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,24 @@ def vessel_of(domain: Domain, boundary: Boundary, physics: Physics, end: float) 
     points, pieces = domain.mesh.points, domain.pieces
     order = np.lexsort((*points.T[::-1], pieces))
     lowest = order[np.unique(pieces[order], return_index=True)[1]]
-    lowest = lowest[~np.isin(pieces[lowest], walls.pieces[walls.is_axis])]
-    return Vessel(crossed, tuple(map(tuple, points[lowest].tolist())))
+    pins = points[lowest]
+    pins[walls.pieces[walls.is_axis]] = np.inf
+    return Vessel(crossed, tuple(map(tuple, pins.tolist())))
+
+
+def doubts_of_cells(mesh: Mesh, physics: Physics) -> list[str]:
+    """A warning, if a viscous fluid has triangles that are too slender for it."""
+    if physics.fluid is None or not physics.fluid.is_viscous:
+        return []
+    ratios = cell_diameters(mesh) ** 2 / (2 * cell_areas(mesh)) * (np.diff(mesh.offsets) == 3)
+    if ratios.max() <= _SLENDER:
+        return []
+    x, y = cell_centres(mesh)[ratios.argmax()]
+    return [
+        f"The mesh has triangles that are up to {ratios.max():.3g} times as long as wide, as at ({x:.6g}, "
+        f"{y:.6g}). A viscous flow that varies along them may be wrong by several per cent. Make slender "
+        "cells quadrilaterals."
+    ]
 
 
 class _Walls:

@@ -14,7 +14,7 @@ from parc1vem.mesh.polygons import Mesh
 from parc1vem.parallel.index_map import IndexMap, split_domain
 from parc1vem.parallel.partition import partition_cells
 from parc1vem.scheme.choice import choose_form, make_scheme
-from parc1vem.simulation.setup.fluid import Vessel, vessel_of
+from parc1vem.simulation.setup.fluid import Vessel, doubts_of_cells, vessel_of
 from parc1vem.simulation.setup.labels import label_mesh
 
 
@@ -59,7 +59,7 @@ def prepare_mesh(mesh: Mesh, case: Case) -> tuple[Outline, Domain, Boundary]:
         "repairs": list(mesh.repairs),
     }
     box, size = (mesh.points.min(axis=0), mesh.points.max(axis=0)), float(np.median(domain.vertex_sizes))
-    warnings = [*warnings, *labels.warnings, *mesh.warnings]
+    warnings = [*warnings, *labels.warnings, *mesh.warnings, *doubts_of_cells(mesh, case.physics)]
     vessel = vessel_of(domain, boundary, case.physics, case.time.end)
     outline = Outline(*box, mesh.periodic, size, form, reason, facts, warnings, labels.narrowed, vessel)
     return outline, domain, boundary
