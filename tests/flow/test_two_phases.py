@@ -53,6 +53,30 @@ def test_a_droplet_comes_to_rest_with_laplaces_pressure(kind, density, is_round,
     assert_conserves_and_dissipates(result)
 
 
+@slow
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_energy_falls_while_a_drop_or_a_bubble_swings(sign, solve):
+    """The densities are a thousand times apart."""
+    density = f"0.5005 + {sign * 0.4995} * u"
+    result = solve(
+        mesh={"n": 24, "size": [0.6, 0.6]},
+        flow={"viscosity": f"0.002 * (0.01 + {density})", "density": density},
+        walls={"left": {"slip": True}, "bottom": {"slip": True}},
+        time={"end": 0.5},
+        **interface(0.03, 1e-3, "0.3 - hypot(1.3 * x, y / 1.3)"),
+    )
+    assert np.diff(result.history["energy"] - result.history["kinetic_energy"]).max() > 0
+    assert_conserves_and_dissipates(result)
+
+
+@slow
+def test_a_liquid_rises_to_jurins_height(solve, figures):
+    result = solve("capillary-rise", time={"end": 3})
+    height = result.droplets()["volume"][0] / (np.pi * 1e-6)
+    figures(error=height / 2e-3 - 1)
+    assert height == pytest.approx(2e-3, rel=0.01) and not result.summary["warnings"]
+
+
 def heights(result):
     """Half the difference of the interface's heights at the two sides."""
     curves = (result.interfaces(i).curves[0] for i in range(len(result.times)))
@@ -101,7 +125,7 @@ def test_a_capillary_wave_decays(medium, solve, figures):
     result = wave(solve, flow, end=1)
     found = -np.polyfit(result.times[2:], np.log(heights(result)[2:]), 1)[0]
     figures(error=found / rate - 1, steps=result.summary["steps"], seconds=result.summary["wall_seconds"])
-    assert found == pytest.approx(rate, rel=0.03) and not result.summary["warnings"]
+    assert found == pytest.approx(rate, rel=0.015) and not result.summary["warnings"]
     assert_conserves_and_dissipates(result)
 
 
@@ -129,7 +153,7 @@ def test_a_rayleigh_taylor_wave_grows(solve, figures):
         growth=exact[-1],
         seconds=result.summary["wall_seconds"],
     )
-    assert abs(rate) < 0.03 and not result.summary["warnings"]
+    assert abs(rate) < 0.01 and not result.summary["warnings"]
 
 
 @slow
@@ -150,13 +174,13 @@ def test_a_round_droplet_sinks_along_a_pipe(solve, figures):
     speed = -4 / 15 * radius**2 * wall / top
     errors = np.array([last["velocity_y"][0], (last["y"][0] - first["y"][0]) / 3]) / speed - 1
     figures(errors=errors, circularity=last["circularity"], seconds=result.summary["wall_seconds"])
-    assert np.abs(errors).max() < 0.02 and last["circularity"][0] == pytest.approx(1, abs=1e-4)
+    assert np.abs(errors).max() < 4e-3 and last["circularity"][0] == pytest.approx(1, abs=1e-4)
 
 
 @slow
 def test_a_warmer_interface_is_pulled_towards_the_cold(solve, figures):
     """A tension 1 + a cos x drives the speed a sin x / 4 along it, in deep fluids."""
-    tables, width = interface(0.03, 3e-3, "y"), 0.03
+    tables = interface(0.03, 3e-3, "y")
     model, start = tables["model"], tables["initial"]["u"]
     result = solve(
         mesh={"h": np.pi / 4, "origin": [0, -2 * np.pi], "size": [np.pi, 4 * np.pi]},
@@ -172,7 +196,7 @@ def test_a_warmer_interface_is_pulled_towards_the_cold(solve, figures):
     )
     found = result.evaluate([np.pi / 2, 0.5], -1, "velocity_x") / (-0.01 / 4 * 0.5 * np.exp(-0.5)) - 1
     figures(error=found, seconds=result.summary["wall_seconds"])
-    assert abs(found) < width
+    assert abs(found) < 0.01
 
 
 @slow
@@ -183,7 +207,7 @@ def test_the_rising_bubble(solve, figures):
     speed, roundness = (np.array([own[name][0] for own in bubbles]) for name in ("velocity_y", "circularity"))
     found = np.array([speed.max(), bubbles[-1]["y"][0], roundness.min()])
     figures(found=found, seconds=result.summary["wall_seconds"])
-    assert found == pytest.approx([0.2417, 1.0817, 0.9013], rel=0.01) and not result.summary["warnings"]
+    assert found == pytest.approx([0.2417, 1.0817, 0.9013], rel=5e-3) and not result.summary["warnings"]
     assert np.ptp(result.history["mass"]) < 1e-13
 
 
@@ -205,5 +229,5 @@ def test_a_bubble_that_is_a_thousand_times_lighter(solve, figures):
         steps=result.summary["steps"],
         seconds=result.summary["wall_seconds"],
     )
-    assert peak == pytest.approx(0.251, rel=0.02) and not result.summary["warnings"]
+    assert peak == pytest.approx(0.251, rel=0.01) and not result.summary["warnings"]
     assert np.ptp(result.history["mass"]) < 1e-13
