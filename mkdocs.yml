@@ -42,6 +42,7 @@ nav:
       - case-file.md
       - equations.md
       - elasticity.md
+      - flow.md
       - meshes.md
       - mesh-files.md
       - starts.md

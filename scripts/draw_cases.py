@@ -41,6 +41,7 @@ CHANGES = {
 }
 # These show one field in place of their phases.
 SHOWN = {"corrosion": "p", "pfhub-3a": "U", "swelling": "stress_zz"}
+SHOWN |= dict.fromkeys(("pfhub-5a", "pfhub-5b"), "velocity_x")
 
 
 def run(name: str, directory: Path) -> parc1vem.Result:

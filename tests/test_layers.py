@@ -22,7 +22,7 @@ LIBRARIES = {
     "stepping": set(),
     "storage": {"h5py"},
     "analysis": {"scipy", "PIL"},
-    "plots": {"PIL", "matplotlib"},
+    "plots": {"PIL", "matplotlib", "contourpy"},
     "inputs": {"scipy", "PIL"},
     "simulation": {"mpi4py", "petsc4py"},
     "cli": {"mpi4py", "petsc4py"},

@@ -52,7 +52,7 @@ def test_a_rising_energy_and_a_drifting_mass(column, remedy):
     assert list(monitor.warnings) == [column] and remedy in monitor.warnings[column]
 
 
-SLOW_TO_START = {"cubic", "pfhub-6b", "pfhub-7b"}
+SLOW_TO_START = {"cubic", "pfhub-6b", "pfhub-7b", "pfhub-5b", "rising-bubble", "capillary-rise", "fingers"}
 
 
 @pytest.mark.parametrize(
@@ -69,6 +69,8 @@ LONG = {
     "cross",
     "spinodal",
     "dendrite",
+    "rising-bubble",  # which tests/flow runs, as it does the next
+    "capillary-rise",
     *(f"pfhub-{name}" for name in ("2a", "2b", "3a", "6b", "8b", "8c")),
     *(f"pfhub-4{variant}" for variant in "abcdefgh"),  # of which tests/elasticity runs four
 }
