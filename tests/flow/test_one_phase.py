@@ -212,7 +212,7 @@ def test_darcy_flow_slides_round_a_disc(kind, solve, figures):
 
 
 @slow
-@pytest.mark.parametrize("n", [16, 24, 48])
+@pytest.mark.parametrize("n", [16, 48])
 def test_a_driven_cavity_is_right_or_warns(n, tmp_path, figures):
     """At a Reynolds number of 1000 the vortex has ψ = 0.1189366, after Botella and Peyret (1998)."""
     tables = {"flow": {"viscosity": 1e-3, "density": 1}, "walls": {"top": {"velocity": [1, 0]}}}

@@ -182,3 +182,11 @@ def test_verify_finds_the_error_of_the_velocity(solve):
     error = np.hypot(*(found - exact)).mean() / np.hypot(*exact).mean()
     said = command("verify", str(result.directory), "--json", "--within", "1e-3", status=4).stdout
     assert 0.5 < json.loads(said)["space"]["velocity"] / error < 2
+
+
+@slow
+@pytest.mark.parametrize("weight", [0, 1e4])
+def test_verify_passes_a_fluid_at_rest(weight, solve):
+    flow = {"viscosity": 1, "force": [0, -weight]}
+    result = solve(mesh={"n": 4, "kind": "voronoi"}, initial={"u": 1}, flow=flow)
+    assert "Every field is within" in command("verify", str(result.directory)).stdout

@@ -83,8 +83,12 @@ def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) ->
     for found, one, repeat in pairs:
         for whole, (names, size) in wholes.items():
             parts = [probe.values(repeat, until, name) - probe.values(one, until, name) for name in names]
-            found[whole] = float(probe.sizes(np.linalg.norm(parts, axis=0))[0] / size)
+            found[whole] = float(probe.sizes(np.linalg.norm(parts, axis=0))[0] / size) if size else 0.0
         found |= {name: gap for name, gap in _columns(one, repeat, until).items() if name not in found}
+    # A fluid that goes nowhere, and does so in another way on other cells, is stirred by round-off alone.
+    path = wholes["velocity"][1] * until if "velocity" in wholes else np.inf
+    if path < _UNSEEN * np.sqrt(run.mesh_at(-1).area) and space["velocity"] > _VANISHING:
+        del wholes["velocity"], space["velocity"], time["velocity"]
     # With the run's own steps, the finer repeat stands for it between its saved times.
     known = is_saved | same_steps
     course = dict(zip(finer.times[known].tolist(), gaps.max(axis=(0, 2))[known].tolist(), strict=True))
@@ -147,7 +151,7 @@ def _mechanical(run: Result, until: float, probe: _Probe) -> dict[str, tuple[lis
     """The components of each vector and tensor, with the largest mean size that each has had.
 
     Those of a start count as changed. One that only the solver's errors make is left out, as in a body that
-    swells freely or is held still, or in a fluid that all but rests.
+    swells freely or is held still.
     """
     if not run.mechanical:
         return {}
@@ -160,8 +164,7 @@ def _mechanical(run: Result, until: float, probe: _Probe) -> dict[str, tuple[lis
         )
         found[whole] = names, float(max(probe.sizes(each)[0] for each in lengths))
     if "velocity" in found:
-        path = found["velocity"][1] * until / np.sqrt(run.mesh_at(-1).area)
-        return found if path > _UNSEEN else {}
+        return found
     stress, energy = found["stress"][1], _history(run, until)["elastic_energy"].max()
     elastic = 2 * energy / (stress * _volume(run)) if stress else 0.0
     strains = {"displacement": found["displacement"][1] / np.sqrt(run.mesh_at(-1).area), "stress": elastic}
