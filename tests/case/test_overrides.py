@@ -58,6 +58,9 @@ LISTED = {f"mesh.{key}": "file scale without" for key in GENERATED.split()} | {
     "output.times": "every per_decade first",
     "output.every": "times per_decade first",
     "output.per_decade": "times every",
+    "walls.velocity": "slip pressure",
+    "walls.slip": "velocity pressure",
+    "walls.pressure": "velocity slip",
 }
 VALUES = [0.05, 0.1, 2, 3, True, False, [1, 2], [1, 2, 3], [[0, 0], [1, 0], [0, 1]], "x < 0.5", "y", "."]
 VALUES += ["triangle", "paper", "improved", "mixed", "bdf2", "direct", "geometric", "grid"]

@@ -112,23 +112,30 @@ def test_pfhub_5a(solve, figures):
 
 @slow
 def test_pfhub_5b_keeps_its_flux(solve, figures):
-    """No wall leaks, and the power of the pressure is that of the viscosity, as a finer mesh has it."""
+    """No wall leaks, and the viscosity dissipates the power of the pressure at the inlet."""
     result = solve("pfhub-5b")
     (x, y), psi = result.points.T, result.field("stream")
     on_hole = np.hypot(x - 7, (y - 2.5) / 1.5) < 1 + 1e-4
     leak = max(np.ptp(psi[own]) for own in (y == 0, y == 6, on_hole)) / 0.036
     flux = (psi[y == 6].mean() - psi[y == 0].mean()) / 0.036 - 1
-    heights = np.linspace(0, 6, 601)
-    cut = np.nan_to_num(result.evaluate(np.column_stack([7 + 0 * heights, heights]), -1, "velocity_x"))
-    drop = result.evaluate([0, 3], -1, "pressure") - 0.3
-    figures(
-        leak=leak,
-        flux=flux,
-        cut=cut.sum() / 3.6 - 1,
-        below=(psi[on_hole].mean() - psi[y == 0].mean()) / 0.036,
-        drop=drop,
+    grid = np.stack(np.meshgrid(np.arange(0.01, 30, 0.02), np.arange(0.01, 6, 0.02)), axis=-1)
+
+    def slopes(name):
+        return [
+            (result.evaluate(grid + d, -1, name) - result.evaluate(grid - d, -1, name)) / 2e-6
+            for d in 1e-6 * np.eye(2)
+        ]
+
+    (xx, xy), (yx, yy), heights = slopes("velocity_x"), slopes("velocity_y"), grid[:, 0, 1]
+    inlet = result.evaluate(grid[:, 0] * [0, 1], -1, "pressure") - 0.1 * (6 - heights)
+    power = (
+        inlet
+        @ (0.009 - 0.001 * (heights - 3) ** 2)
+        / (0.02 * np.nansum(2 * xx**2 + 2 * yy**2 + (xy + yx) ** 2))
+        - 1
     )
-    assert max(leak, abs(flux)) < 1e-6 and cut.sum() / 100 == pytest.approx(0.036, rel=1e-3)
+    figures(leak=leak, flux=flux, power=power, drop=inlet.mean())
+    assert max(leak, abs(flux)) < 1e-6 and abs(power) < 0.01
 
 
 def test_a_vortex_decays(solve, figures):
@@ -147,6 +154,7 @@ def test_a_vortex_decays(solve, figures):
     assert abs(energy) < 3e-3 and np.abs(pressure).max() < 3e-2
 
 
+@slow
 def test_a_wall_starts_to_move(solve, figures):
     """Stokes's first problem, in water."""
     result = solve(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc, wofz
 
-slow = pytest.mark.slow
+pytestmark = pytest.mark.slow
 SLIPPING = {"left": {"slip": True}, "right": {"slip": True}}
 ADAPTIVE = {"enabled": True}
 
@@ -29,9 +29,9 @@ def assert_conserves_and_dissipates(result):
 @pytest.mark.parametrize(
     ("kind", "density", "is_round"),
     [
+        *((kind, 0, False) for kind in ("quad", "triangle", "voronoi")),
         ("quad", 0, True),
-        *(pytest.param(kind, 0, False, marks=slow) for kind in ("quad", "triangle", "voronoi")),
-        pytest.param("quad", "5.5 + 4.5 * u", False, marks=slow),
+        ("quad", "5.5 + 4.5 * u", False),
     ],
 )
 def test_a_droplet_comes_to_rest_with_laplaces_pressure(kind, density, is_round, solve, figures):
@@ -53,7 +53,6 @@ def test_a_droplet_comes_to_rest_with_laplaces_pressure(kind, density, is_round,
     assert_conserves_and_dissipates(result)
 
 
-@slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_energy_falls_while_a_drop_or_a_bubble_swings(sign, solve):
     """The densities are a thousand times apart."""
@@ -69,7 +68,6 @@ def test_the_energy_falls_while_a_drop_or_a_bubble_swings(sign, solve):
     assert_conserves_and_dissipates(result)
 
 
-@slow
 def test_a_liquid_rises_to_jurins_height(solve, figures):
     result = solve("capillary-rise", time={"end": 3})
     height = result.droplets()["volume"][0] / (np.pi * 1e-6)
@@ -113,7 +111,6 @@ def wave(solve, flow, *, end, sigma=1.0, width=0.005, mobility=1e-5, height=0.00
     )
 
 
-@slow
 @pytest.mark.parametrize("medium", ["Stokes", "Hele-Shaw"])
 def test_a_capillary_wave_decays(medium, solve, figures):
     """Without a viscosity, the flow is smoothed over the interface, which slows it by √2 kγ."""
@@ -129,7 +126,6 @@ def test_a_capillary_wave_decays(medium, solve, figures):
     assert_conserves_and_dissipates(result)
 
 
-@slow
 @pytest.mark.parametrize("ratio", [1, 10])
 def test_a_capillary_wave_swings(ratio, solve, figures):
     density = f"{(1 + 1 / ratio) / 2} + {(1 - 1 / ratio) / 2} * u"
@@ -141,7 +137,6 @@ def test_a_capillary_wave_swings(ratio, solve, figures):
     assert_conserves_and_dissipates(result)
 
 
-@slow
 def test_a_rayleigh_taylor_wave_grows(solve, figures):
     flow = {"density": "2 - u", "viscosity": "0.02 * (2 - u)", "force": [0, "-5 * (2 - u)"]}
     result = wave(solve, flow, end=1.2, sigma=0.05, height=0.001)
@@ -156,7 +151,6 @@ def test_a_rayleigh_taylor_wave_grows(solve, figures):
     assert abs(rate) < 0.01 and not result.summary["warnings"]
 
 
-@slow
 def test_a_round_droplet_sinks_along_a_pipe(solve, figures):
     """Haberman and Sayre (1958) give the wall's factor on Hadamard's speed, here for equal viscosities."""
     radius, s = 0.2, 1.0
@@ -177,7 +171,6 @@ def test_a_round_droplet_sinks_along_a_pipe(solve, figures):
     assert np.abs(errors).max() < 4e-3 and last["circularity"][0] == pytest.approx(1, abs=1e-4)
 
 
-@slow
 def test_a_warmer_interface_is_pulled_towards_the_cold(solve, figures):
     """A tension 1 + a cos x drives the speed a sin x / 4 along it, in deep fluids."""
     tables = interface(0.03, 3e-3, "y")
@@ -199,7 +192,6 @@ def test_a_warmer_interface_is_pulled_towards_the_cold(solve, figures):
     assert abs(found) < 0.01
 
 
-@slow
 def test_the_rising_bubble(solve, figures):
     """Against the benchmark's finest results, those of MooNMD in Hysing et al. (2009)."""
     result = solve("rising-bubble")
@@ -211,7 +203,6 @@ def test_the_rising_bubble(solve, figures):
     assert np.ptp(result.history["mass"]) < 1e-13
 
 
-@slow
 def test_a_bubble_that_is_a_thousand_times_lighter(solve, figures):
     """Case 2 of the same benchmark. Until a skirt forms its codes agree, on a peak of 0.250 to 0.252."""
     result = solve(
