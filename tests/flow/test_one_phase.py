@@ -121,10 +121,10 @@ def test_pfhub_5b_keeps_its_flux(solve, figures):
     grid = np.stack(np.meshgrid(np.arange(0.01, 30, 0.02), np.arange(0.01, 6, 0.02)), axis=-1)
 
     def slopes(name):
-        return [
-            (result.evaluate(grid + d, -1, name) - result.evaluate(grid - d, -1, name)) / 2e-6
-            for d in 1e-6 * np.eye(2)
-        ]
+        """Each is the lesser of two differences, since one may span an edge."""
+        steps = 1e-6 * np.array([np.eye(2), -np.eye(2)])[:, :, None, None]
+        rises = result.evaluate(grid + steps, -1, name) - result.evaluate(grid, -1, name)
+        return np.where(np.abs(rises[0]) < np.abs(rises[1]), rises[0], -rises[1]) / 1e-6
 
     (xx, xy), (yx, yy), heights = slopes("velocity_x"), slopes("velocity_y"), grid[:, 0, 1]
     inlet = result.evaluate(grid[:, 0] * [0, 1], -1, "pressure") - 0.1 * (6 - heights)

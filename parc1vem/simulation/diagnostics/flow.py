@@ -27,19 +27,13 @@ def negative_coefficient(system: Discretisation, t: float, state: Array) -> Read
     if (stream := system.scheme.stream) is None:
         return Reading()
     viscosity, density, drag = stream.coefficients
-    damping = (
-        viscosity
-        if stream.fluid.is_viscous and drag.constant == 0
-        else drag
-        if not stream.fluid.is_viscous
-        else None
-    )
+    damping = [own for own in (viscosity, drag) if own.constant != 0]
 
     def first(cells: Cells, sample: Sample) -> Reading:
         for function in (own for own in (viscosity, density, drag) if own.variables):
             given = Term(cells.element.inside, function).arguments(sample)
             least = np.nan_to_num(values := function(**given)).min()
-            if least < 0 or (least == 0 and function is damping):
+            if least < 0 or (least == 0 and damping == [function]):
                 place = place_of(function, given, -values)
                 return Reading(1, {"key": function.key, "least": least, "place": place})
         return Reading()
