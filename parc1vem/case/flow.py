@@ -44,7 +44,7 @@ class FlowSettings:
 
 def fluid_of(settings: FlowSettings, fields: Sequence[Field], materials: Sequence[Material]) -> Fluid | None:
     """None if the table has no key."""
-    if all(value is None for value in vars(settings).values()):
+    if not (given := [f"flow.{name}" for name, value in vars(settings).items() if value is not None]):
         return None
     for name in {field.name for field in fields} & {*FLOW_RESULTS, "velocity"}:
         raise InputError(f"fields.{name} needs another name: [flow] saves a result of that name")
@@ -53,7 +53,9 @@ def fluid_of(settings: FlowSettings, fields: Sequence[Field], materials: Sequenc
         for name in ("viscosity", "density", "drag")
     )
     if viscosity.constant == 0 and drag.constant == 0:
-        raise InputError("[flow] needs a positive flow.viscosity or flow.drag: nothing else damps the flow")
+        raise InputError(
+            f"{given[0]}: a fluid needs a positive flow.viscosity or flow.drag, to damp its flow"
+        )
     none = Expression.from_number("flow.force", 0)
     read = viscosity.variables | density.variables | drag.variables
     phases = {field.name: _phases(field, materials) for field in fields if field.name in read}

@@ -17,6 +17,7 @@ from parc1vem.solver.convergence import (
     LEAST_SIZE,
     NEGLIGIBLE,
     NOISE,
+    USUAL_TOLERANCE,
     ConvergenceTest,
     Goal,
     Norms,
@@ -39,8 +40,6 @@ _Reason = PETSc.SNES.ConvergedReason
 _MOST_RETREATS = 8
 # Rounding may leave the residual of a random change of the state by this fraction of its size.
 _ROUND_OFF = 5e-15
-# The inverse of a fourth-order operator magnifies it, up to this fraction of a flow.
-_FLOW_ROUND_OFF = 1e-6
 # SNES never rebuilds the preconditioner: the linear solver does, when it sees the need.
 _DEFAULTS = {
     "snes_linesearch_type": "none",
@@ -269,7 +268,8 @@ class Newton:
             motion = measures.stream_term(u - self._stage.anchor)
         else:
             motion = min(whole, norms.motion.max())
-        round_off = np.append(norms.round_off[:-1], max(norms.round_off[-1], _FLOW_ROUND_OFF * whole))
+        # The inverse of a fourth-order operator magnifies round-off. It may reach what is asked of a start.
+        round_off = np.append(norms.round_off[:-1], max(norms.round_off[-1], USUAL_TOLERANCE**2 * whole))
         return norms.with_block(max(motion, NEGLIGIBLE * whole))._replace(round_off=round_off)
 
     def _with_displacement(self, norms: Norms) -> Norms:

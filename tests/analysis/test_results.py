@@ -134,7 +134,8 @@ def test_the_commands(analyse):
 def test_no_droplets_is_an_empty_table(analyse):
     assert main(["analyse", "droplets", "disc", "--level", "2"]) == 0
     assert (
-        Path("disc/analysis/droplets.csv").read_text() == "time,droplet,area,x,y,perimeter,contact,endless\n"
+        Path("disc/analysis/droplets.csv").read_text()
+        == "time,droplet,area,x,y,perimeter,contact,endless,circularity\n"
     )
 
 

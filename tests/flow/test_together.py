@@ -94,7 +94,8 @@ def test_the_units_do_not_matter(solve, tmp_path):
         assert si.field(name) / unit == pytest.approx(own.field(name), abs=1e-5 * np.ptp(own.field(name)))
 
 
-@pytest.mark.parametrize("density", [0, pytest.param(2, marks=slow)])
+@slow
+@pytest.mark.parametrize("density", [0, 2])
 def test_a_plug_on_more_ranks_than_cells(density, tmp_path):
     changes = ["mesh.n=1", "mesh.kind=triangle", "initial.u=1", "initial.noise=0", "time.tolerance=1e-3"]
     changes += [
@@ -111,7 +112,6 @@ def test_a_plug_on_more_ranks_than_cells(density, tmp_path):
         assert result.field(name) == pytest.approx(value, rel=1e-4)
 
 
-@slow
 def test_ranks_need_no_mumps():
     source = """
 import parc1vem, parc1vem.solver.preconditioners as choices
