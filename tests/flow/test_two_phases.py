@@ -204,7 +204,7 @@ def test_the_rising_bubble(solve, figures):
 
 
 def test_a_bubble_that_is_a_thousand_times_lighter(solve, figures):
-    """Case 2 of the same benchmark. Until a skirt forms its codes agree, on a peak of 0.250 to 0.252."""
+    """Case 2 of the same benchmark. Its first peak of speed comes before the skirt that forms later."""
     result = solve(
         "rising-bubble",
         parameters={"sigma": 1.96, "width": 0.01},
@@ -220,5 +220,5 @@ def test_a_bubble_that_is_a_thousand_times_lighter(solve, figures):
         steps=result.summary["steps"],
         seconds=result.summary["wall_seconds"],
     )
-    assert peak == pytest.approx(0.251, rel=0.01) and not result.summary["warnings"]
+    assert peak == pytest.approx(0.2502, rel=5e-3) and not result.summary["warnings"]
     assert np.ptp(result.history["mass"]) < 1e-13
