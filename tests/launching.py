@@ -74,3 +74,13 @@ def python(source, *arguments, ranks=None, cwd=None, env=None, status=0, timeout
 def settings(*assignments):
     """The arguments `--set KEY=VALUE` for each assignment."""
     return [word for assignment in assignments for word in ("--set", assignment)]
+
+
+def whole_and_resumed(case, changes, folder, *, pause, end):
+    """Run the text of a case on one rank; and on three up to the `pause`, then on two. Give both folders."""
+    (folder / "case.toml").write_text(case)
+    run, where = ["run", "case.toml", *settings(*changes)], {"cwd": folder, "timeout": 400}
+    parc1vem(*run, "--output", "one", **where)
+    parc1vem(*run, "--output", "three", "--set", f"time.end={pause}", ranks=3, **where)
+    parc1vem("run", "three", "--resume", "--set", f"time.end={end}", ranks=2, **where)
+    return folder / "one", folder / "three"

@@ -7,13 +7,11 @@ import numpy as np
 from parc1vem.analysis.contour import Contour
 from parc1vem.arrays import Array, cross
 from parc1vem.expressions.variables import VELOCITY
+from parc1vem.mesh.boundary import on_axis
 from parc1vem.mesh.periodic import periodic_half_edges, periodic_images
 from parc1vem.mesh.polygons import Mesh, linked_sets, next_half_edges, twin_half_edges
 
 Stream = Callable[[Array], Array]
-
-_ON_AXIS = 1e-9
-"""Relative to the largest radius, up to which an edge is the axis and not a wall."""
 
 
 def droplets(
@@ -46,7 +44,7 @@ def droplets(
     )
     is_wall = ~np.isin(rim, periodic_half_edges(mesh))
     if axisymmetric:
-        is_wall &= shore.controls[:, :, 0].max(axis=1) > _ON_AXIS * mesh.points[:, 0].max()
+        is_wall &= ~on_axis(shore.controls[:, :, 0], mesh.points[:, 0].max())
 
     droplet_of, shifts, endless = _joined(mesh, high, n_parts, part_of)
 

@@ -1,7 +1,5 @@
 """What follows from a flow's stream function: its velocity, its pressure and its kinetic energy."""
 
-from collections.abc import Callable, Iterable, Sequence
-
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -9,18 +7,16 @@ from petsc4py import PETSc
 from parc1vem.arrays import Array
 from parc1vem.assembly.assembler import Placement
 from parc1vem.assembly.discretisation import Discretisation
+from parc1vem.assembly.loads import Loads
 from parc1vem.assembly.space import Cells, Space
 from parc1vem.assembly.walls import flow_walls, wall_element
 from parc1vem.element import VERTEX_UNKNOWNS
 from parc1vem.element.mixed import MixedElement
 from parc1vem.errors import SolverError
-from parc1vem.expressions import Function
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.variables import VELOCITY
 from parc1vem.model.fluid import KINETIC_COLUMN, PRESSURE, STREAM
 from parc1vem.scheme.pressure import pressure_form, pressure_loads
-from parc1vem.scheme.sample import Sample, Sums
-from parc1vem.scheme.terms import Term, of
 
 # These are only saved, and need no more than this relative accuracy.
 _ACCURACY = 1e-9
@@ -31,35 +27,17 @@ def flow_functions(system: Discretisation, t: float, state: Array, rate: Array |
     """Collective. `FLOW_RESULTS`, by name. A fluid that has inertia needs the state's `rate`."""
     space, stream = system.space, system.scheme.stream
     assert stream is not None
-    pairs = [
-        (cells, own) for cells, (_, own) in zip(space.batches, system.samples(t, state, rate), strict=False)
-    ]
-
-    def load(terms: Callable[[Cells], Iterable[Term]]) -> Array:
-        def vectors(cells: Cells, sample: Sample) -> dict[int, Array]:
-            sums = Sums()
-            for term in terms(cells):
-                term.add_residual(sample, sums)
-            return sums.total()
-
-        parts = ((pair[0].placement, system.guarded(vectors, *pair) or {}) for pair in pairs)
-        with np.errstate(all="ignore"):
-            space.assembler.sum_vectors(parts, result := space.uniform(0.0))
-        system.raise_failure()
-        return result
-
-    def projected(by_region: Sequence[Function]) -> Array:
-        def moments(cells: Cells) -> list[Term]:
-            return [Term(cells.element.inside, by_region[cells.region], of(0, cells.element.inside.values))]
-
-        return space.with_moments(load(moments), _ACCURACY)
-
-    regions = range(len(stream.physics.materials))
+    loads, regions = Loads(system, t, state, rate), range(len(stream.physics.materials))
     walls = space.index_map.domain.walls
-    forces = load(lambda cells: pressure_loads(stream, _mixed(cells), cells.region, walls[cells.half_edges]))
-    pressure = _solved(space, forces) + projected([*map(stream.excess_pressure, regions)])
+    forces = loads.total(
+        lambda cells: pressure_loads(stream, _mixed(cells), cells.region, walls[cells.half_edges])
+    )
+    pressure = _solved(space, forces) + loads.projected([*map(stream.excess_pressure, regions)], _ACCURACY)
     space.add_masses(space.values(pressure), space.piece_areas * _missing_level(system, t, pressure))
-    found = {name: projected([Expression.from_variable("flow", name)] * len(regions)) for name in VELOCITY}
+    found = {
+        name: loads.projected([Expression.from_variable("flow", name)] * len(regions), _ACCURACY)
+        for name in VELOCITY
+    }
     return found | {PRESSURE: pressure, STREAM: _stream_function(system, state)}
 
 

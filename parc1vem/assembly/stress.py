@@ -4,12 +4,11 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.assembly.discretisation import Discretisation
-from parc1vem.assembly.space import Cells
+from parc1vem.assembly.loads import Loads
 from parc1vem.element.mixed import MixedElement
 from parc1vem.model.elasticity import ELASTIC_STRAIN, ENERGY_COLUMN, STRAIN_COLUMNS, STRESS
 from parc1vem.scheme.integrals import IntegralEnergy
-from parc1vem.scheme.sample import Sample, Sums
-from parc1vem.scheme.terms import Term, of
+from parc1vem.scheme.terms import Term
 
 # A stress is only saved, and needs no more than this relative accuracy.
 _ACCURACY = 1e-7
@@ -17,21 +16,13 @@ _ACCURACY = 1e-7
 
 def stress_functions(system: Discretisation, t: float, state: Array) -> dict[str, Array]:
     """Collective. The components of any stress, each projected into the space, by name."""
-    named, space = dict[str, Array](), system.space
     if (displacement := system.scheme.displacement) is None:
-        return named
-
-    def moments(cells: Cells, sample: Sample, component: str) -> dict[int, Array]:
-        p, sums = cells.element.inside, Sums()
-        Term(p, displacement.stress(cells.region, component), of(0, p.values)).add_residual(sample, sums)
-        return sums.total()
-
-    pairs = [(cells, own) for cells, (_, own) in zip(space.batches, system.samples(t, state), strict=False)]
-    for component, name in STRESS.items():
-        load = space.uniform(0.0)
-        space.assembler.sum_vectors(((pair[0].placement, moments(*pair, component)) for pair in pairs), load)
-        named[name] = space.with_moments(load, _ACCURACY)
-    return named
+        return {}
+    loads, regions = Loads(system, t, state), range(len(system.scheme.physics.materials))
+    return {
+        name: loads.projected([displacement.stress(region, component) for region in regions], _ACCURACY)
+        for component, name in STRESS.items()
+    }
 
 
 def elastic_strains(system: Discretisation, t: float, state: Array) -> dict[str, Array]:

@@ -24,7 +24,7 @@ class WallElement:
         along: points to integrate at. The normal derivative there is linear between the ends.
         anchors: the two points of each edge at which a value can be held. With more, the corners of a
             polygon that stands for a curve would lose their whole gradient.
-        tails: the first end of each edge.
+        tails: for a flow, the first end of each edge.
     """
 
     def __init__(
@@ -61,8 +61,8 @@ class WallElement:
 
         self.along = points(*gauss_rule(4))
         self.anchors = points(*(_radial_rule(ends[..., 0]) if axisymmetric else gauss_rule(2)))
-        self.tails = points(np.zeros(1), np.ones(1))
         if flow:
+            self.tails = points(np.zeros(1), np.ones(1))
             self.along = with_velocity(self.along, axisymmetric=axisymmetric)
 
 

@@ -50,7 +50,7 @@ class Boundary:
 
 
 def on_axis(radii: Array, width: float) -> Array:
-    """Whether the edges whose ends have these `radii` (n, 2) lie on the axis of a mesh that is so wide."""
+    """Whether the edges whose points have these `radii` (n, m) lie on the axis of a mesh that is so wide."""
     return radii.max(axis=1) <= ON_AXIS * width
 
 

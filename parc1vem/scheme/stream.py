@@ -35,7 +35,7 @@ from parc1vem.scheme.flow_scales import FlowScales
 from parc1vem.scheme.integrals import IntegralEnergy, stabilisation
 from parc1vem.scheme.terms import Part, Role, Term, of
 
-# The weight of ρ₃(ψ)·ρ₃(φ) in the viscous form, times the area. It is from a fit to manufactured flows.
+# The weight of ρ₃(ψ)·ρ₃(φ) in the viscous form, times the area.
 _VISCOUS_WEIGHT = 8.0
 
 

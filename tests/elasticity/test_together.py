@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 import pytest
 from launching import parc1vem as command
-from launching import settings
+from launching import settings, whole_and_resumed
 
 import parc1vem
 from parc1vem.analysis.vtu import export_vtu
@@ -65,12 +65,7 @@ MESHES = {
 
 @pytest.mark.parametrize("mesh", [pytest.param(name, marks=[slow] * (name != "periodic")) for name in MESHES])
 def test_three_ranks_and_a_resume_give_what_one_rank_does(mesh, tmp_path, figures):
-    (tmp_path / "case.toml").write_text(CASE)
-    run = ["run", "case.toml", *settings(*MESHES[mesh])]
-    command(*run, "--output", "one", cwd=tmp_path, timeout=400)
-    command(*run, "--output", "three", "--set", "time.end=1e-3", ranks=3, cwd=tmp_path, timeout=400)
-    command("run", "three", "--resume", "--set", "time.end=2e-3", ranks=2, cwd=tmp_path, timeout=400)
-    one, three = (parc1vem.load(tmp_path / name) for name in ("one", "three"))
+    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, pause=1e-3, end=2e-3))
     points, gaps = np.random.default_rng(0).random((200, 2)) * [24e-9, 16e-9], []
     for name in (*one.fields, *one.mechanical):
         first, second = (result.evaluate(points, -1, name) for result in (one, three))
