@@ -5,17 +5,26 @@ The first row of a problem is parc1vem's baseline, which the others are set agai
 """
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A built-in `case` with `changes`, to t = 100."""
+    """A `case` with `changes`, to the time `end`.
+
+    Attributes:
+        peer: the script for DOLFINx, if the problem has one of its own.
+        warm_up: the settings of a run of DOLFINx that only compiles its forms.
+    """
 
     title: str
     case: str
     changes: tuple[str, ...] = ()
     measure: str = "RMS error of c at t = 100"
     target: float = 2e-3
+    end: float = 100.0
+    peer: str = ""
+    warm_up: str = "--n 10 --steps 2 --end 0.1"
 
 
 PROBLEMS = {
@@ -25,7 +34,29 @@ PROBLEMS = {
         "PFHub 1b on 800 × 800", "pfhub-1b", ("mesh.size=[800,800]", "output.times=[]"), target=3e-3
     ),
     "2b": Problem(
-        "PFHub 2b", "pfhub-2b", measure="largest relative error of F at t = 1, 10, 100", target=1.5e-2
+        "PFHub 2b",
+        "pfhub-2b",
+        measure="largest relative error of F at t = 1, 10, 100",
+        target=1.5e-2,
+        peer="dolfinx_ripening.py",
+        warm_up="--n 2 --steps 30",
+    ),
+    "4a": Problem(
+        "PFHub 4a",
+        "pfhub-4a",
+        ("output.first=100",),
+        "RMS error of η in the interface at t = 100",
+        target=1e-3,
+        peer="dolfinx_precipitate.py",
+        warm_up="--n 4 --levels 0 --steps 1",
+    ),
+    "ellipse": Problem(
+        "An ellipse in Stokes flow",
+        str(Path(__file__).with_name("ellipse.toml")),
+        measure="RMS error of u in the interface at t = 1",
+        end=1.0,
+        peer="dolfinx_ellipse.py",
+        warm_up="--n 4 --levels 0 --steps 1",
     ),
 }
 
@@ -48,7 +79,14 @@ class Entry:
 
 OUR_STEPS = "--times OURS --integrator esdirk4"
 LARGE_PEER = "--factorisation mumps --tolerance 5e-4"
-CONVERGED_T = "--n 200 --degree 3 --integrator esdirk4 --steps 80 --tolerance 1e-6 --patience 12"
+# The runs that stand for the exact solution where there is no spectral one.
+CONVERGED = {
+    "1c": (
+        "DOLFINx, tuned",
+        "--n 200 --degree 3 --integrator esdirk4 --steps 80 --tolerance 1e-6 --patience 12",
+    ),
+    "4a": ("DOLFINx, plain", "--n 8 --levels 5 --margin 6 --degree 3 --steps 160 --iterations 2"),
+}
 
 # Each row is a code, its settings and, if it is short enough to scatter, its repeats.
 ON_ANY_RANKS: dict[str, list[tuple]] = {
@@ -73,6 +111,8 @@ ON_ANY_RANKS: dict[str, list[tuple]] = {
         ("DOLFINx, tuned, triangles", f"--n 160 --triangles --degree 4 {LARGE_PEER}"),
     ],
     "2b": [("parc1vem", "mesh.n=64"), ("parc1vem", ""), ("DOLFINx, plain", "")],
+    "4a": [("parc1vem", ""), ("DOLFINx, refined", "", 5), ("DOLFINx, uniform", "--n 176 --levels 0")],
+    "ellipse": [("parc1vem", ""), ("DOLFINx, refined", "", 3), ("DOLFINx, uniform", "--n 64 --levels 0")],
 }
 ON_ONE_RANK: dict[str, list[tuple]] = {
     "1b": [

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from entries import PROBLEMS, Entry
+from peers.droplet_problems import DROPLETS
 from references import Arrays
 
 import parc1vem
@@ -43,8 +44,7 @@ class Runner:
         if "OURS" in entry.settings and not (self.scratch / "our-times.txt").exists():
             np.savetxt(self.scratch / "our-times.txt", self.execute(Entry("1b", "parc1vem", ""))["times"])
         if entry.code.startswith("DOLFINx"):
-            tiny = "--n 2 --steps 30" if entry.problem == "2b" else "--n 10 --steps 2 --end 0.1"
-            warm_up = Entry(entry.problem, entry.code, f"{entry.settings} {tiny}")
+            warm_up = Entry(entry.problem, entry.code, f"{entry.settings} {PROBLEMS[entry.problem].warm_up}")
             # From an empty cache, DOLFINx 0.5 needs about a run for each form before it stops compiling.
             for _ in range(12):
                 process = self._launch(warm_up)
@@ -52,7 +52,7 @@ class Runner:
                     break
 
     def execute(self, entry: Entry) -> Arrays:
-        """Run once, note the times in `entry`, and return `times` and `energy`, and `points` and `c`."""
+        """Run once, note the times in `entry`, and return `times` and what the error is taken from."""
         start, cpu_start = time.perf_counter(), _children_cpu_seconds()
         process = self._launch(entry)
         entry.seconds.append(time.perf_counter() - start)
@@ -65,6 +65,8 @@ class Runner:
         phases = summary["phase_seconds"] | {"start and exit": entry.seconds[-1] - summary["wall_seconds"]}
         entry.note = f"{summary['steps']} steps; " + ", ".join(f"{k} {x:.2f}" for k, x in phases.items())
         solution = {"times": result.history["time"], "energy": result.history["energy"]}
+        if entry.problem in DROPLETS:
+            return solution | {"c": result.evaluate(DROPLETS[entry.problem].samples)}
         return solution if entry.problem == "2b" else solution | {"points": result.points, "c": result.u(-1)}
 
     def _launch(self, entry: Entry) -> subprocess.CompletedProcess[str]:
@@ -77,14 +79,15 @@ class Runner:
     def _command(self, entry: Entry) -> list[str]:
         launcher = ["mpirun", "-n", str(entry.ranks)] if entry.ranks > 1 else []
         words = entry.settings.replace("OURS", str(self.scratch / "our-times.txt")).split()
+        problem = PROBLEMS[entry.problem]
         if entry.code.startswith("parc1vem"):
-            problem = PROBLEMS[entry.problem]
-            changes = [word for key in ["time.end=100", *problem.changes, *words] for word in ("--set", key)]
+            keys = [f"time.end={problem.end}", *problem.changes, *words]
+            changes = [word for key in keys for word in ("--set", key)]
             where = ["--output", str(self.scratch / "run"), "--overwrite"]
             return [*launcher, sys.executable, "-m", "parc1vem", "run", problem.case, *changes, *where]
         words += ["--output", str(self.scratch / "peer.npz")]
-        if entry.problem == "2b":
-            return [*launcher, self.system_python, str(PEERS / "dolfinx_ripening.py"), *words]
+        if problem.peer:
+            return [*launcher, self.system_python, str(PEERS / problem.peer), *words]
         words = ["--problem", entry.problem, *words]
         if entry.code == "spectral":
             return [sys.executable, "-c", SPECTRAL_RUN, *words]

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
+from peers.droplet_problems import DROPLETS
 from scipy.spatial import KDTree
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import spectral
+import spectral_ellipse
 import spectral_ripening
 
 Arrays = Mapping[str, np.ndarray]
@@ -19,10 +21,10 @@ RIPENING_TIMES = (1.0, 10.0, 100.0)
 
 
 class References:
-    """Those in `directory`. `solve_t_shape` gives the points and c of a converged run of 1c."""
+    """Those in `directory`. `converged` gives a peer's run of a problem that has no spectral solution."""
 
-    def __init__(self, directory: Path, solve_t_shape: Callable[[], Arrays]) -> None:
-        self._directory, self._solve_t_shape = directory, solve_t_shape
+    def __init__(self, directory: Path, converged: Callable[[str], Arrays]) -> None:
+        self._directory, self._converged = directory, converged
 
     def error(self, problem: str, solution: Arrays) -> tuple[float, str]:
         """The error of a run, and a note on it."""
@@ -32,7 +34,11 @@ class References:
                 np.interp(RIPENING_TIMES, solution["times"], solution["energy"]) / reference["energy"] - 1
             )
             return float(np.abs(errors).max()), "F is off by " + ", ".join(f"{x:+.2%}" for x in errors)
-        if problem == "1c":
+        values = solution["c"]
+        if problem in DROPLETS:
+            inside = DROPLETS[problem].in_interface(reference["c"])
+            values, exact = values[inside], reference["c"][inside]
+        elif problem == "1c":
             exact = reference["c"][KDTree(reference["points"]).query(solution["points"])[1]]
         else:
             side, n, _ = SQUARES[problem]
@@ -40,7 +46,7 @@ class References:
             exact = spectral.Field(100, np.nan, np.nan, basis, reference["coefficients"]).at(
                 solution["points"]
             )
-        errors = np.abs(solution["c"] - exact)
+        errors = np.abs(values - exact)
         return float(np.sqrt(np.mean(errors**2))), f"median error {np.median(errors):.1e}"
 
     def _load(self, problem: str) -> Arrays:
@@ -54,7 +60,9 @@ class References:
     def _solve(self, problem: str) -> Arrays:
         if problem == "2b":
             return {"energy": np.array(spectral_ripening.pfhub("2b", RIPENING_TIMES))}
-        if problem == "1c":
-            return self._solve_t_shape()
+        if problem == "ellipse":
+            return {"c": spectral_ellipse.at_end()}
+        if problem not in SQUARES:
+            return self._converged(problem)
         side, n, step = SQUARES[problem]
         return {"coefficients": spectral.pfhub("1b", [100], n, step, side)[0].coefficients}

@@ -1,7 +1,7 @@
-"""Times parc1vem and its peers to t = 100, and draws error against time.
+"""Times parc1vem and its peers, and draws error against time.
 
     scripts/benchmarks/peers/install
-    python scripts/benchmarks/time_to_accuracy.py --problems 1b 1c
+    python scripts/benchmarks/time_to_accuracy.py --problems 1b 1c 4a ellipse
     python scripts/benchmarks/time_to_accuracy.py --problems large 2b --once
     python scripts/benchmarks/time_to_accuracy.py --problems large --ranks 1 --codes "Voronoi, mixed" --once
 
@@ -9,6 +9,8 @@ Times are those of whole processes, and CPU times are summed over the ranks. A m
 run is set against the first row's runs just before and after it, and the ratio is taken there.
 The error is the RMS of c at each code's own points: on a square against the spectral solution, and on the T
 against cubic elements in DOLFINx. For 2b it is that of the free energy, against the spectral solution.
+For the two droplets it is taken at random points in the interface: for 4a against cubic elements in DOLFINx,
+and for the ellipse against a spectral solution.
 """
 
 import argparse
@@ -18,7 +20,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from entries import CONVERGED_T, PROBLEMS, Entry, entries
+from entries import CONVERGED, PROBLEMS, Entry, entries
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from processes import Runner
@@ -30,7 +32,7 @@ def measure(group: list[Entry], runner: Runner, references: References, once: bo
 
     def timed(entry: Entry) -> float:
         solution = runner.execute(entry)
-        if solution["times"][-1] < 99.999:
+        if solution["times"][-1] < 0.99999 * PROBLEMS[entry.problem].end:
             entry.note = f"stopped by the cap at t = {solution['times'][-1]:.0f}"
         else:
             entry.error, note = references.error(entry.problem, solution)
@@ -123,8 +125,9 @@ def main() -> None:
         entry.settings = f"{entry.settings} {options.settings}".strip()
     with tempfile.TemporaryDirectory() as scratch:
         runner = Runner(Path(scratch), options.system_python)
-        converged = Entry("1c", "DOLFINx, tuned", CONVERGED_T)
-        references = References(options.references, lambda: runner.execute(converged))
+        references = References(
+            options.references, lambda name: runner.execute(Entry(name, *CONVERGED[name]))
+        )
         for group in groups:
             measure(group, runner, references, options.once)
     options.output.mkdir(parents=True, exist_ok=True)

@@ -3,10 +3,8 @@
 import pfhub_problem as problem
 import ufl
 from dolfinx import fem
-from dolfinx.fem.petsc import NonlinearProblem
-from dolfinx.nls.petsc import NewtonSolver
 from dolfinx_mesh import make_mesh, save
-from petsc4py import PETSc
+from dolfinx_steps import Steps
 from ufl import dot, dx, grad
 
 
@@ -17,32 +15,19 @@ def main() -> None:
 
     quadratic = ufl.FiniteElement("Lagrange", domain.ufl_cell(), 2)
     space = fem.FunctionSpace(domain, ufl.MixedElement([quadratic, quadratic]))
-    state, known = fem.Function(space), fem.Function(space)
-    state.sub(0).interpolate(lambda x: problem.initial(x[0], x[1]))
-    state.x.scatter_forward()
+    steps = Steps(space, tolerance=1e-4)
+    steps.state.sub(0).interpolate(lambda x: problem.initial(x[0], x[1]))
 
-    (c, mu), (v, w) = ufl.split(state), ufl.TestFunctions(space)
-    weight = fem.Constant(domain, 1.0)
-    balance = (c - known[0]) * v + weight * problem.MOBILITY * dot(grad(mu), grad(v))
+    (c, mu), (v, w) = ufl.split(steps.state), ufl.TestFunctions(space)
+    balance = (c - steps.known[0]) * v + steps.weight * problem.MOBILITY * dot(grad(mu), grad(v))
     chemical_potential = (mu - problem.slope(c)) * w - problem.KAPPA * dot(grad(c), grad(w))
     free_energy = fem.form((problem.potential(c) + problem.KAPPA / 2 * dot(grad(c), grad(c))) * dx)
 
-    newton = NewtonSolver(domain.comm, NonlinearProblem((balance + chemical_potential) * dx, state))
-    newton.rtol = 1e-4
-    linear = newton.krylov_solver
-    linear.setType(PETSc.KSP.Type.PREONLY)
-    linear.getPC().setType(PETSc.PC.Type.LU)
-    linear.getPC().setFactorSolverType("mumps")
-
-    energy = [domain.comm.allreduce(fem.assemble_scalar(free_energy))]
-    before = state.x.array.copy()
-    for step in range(1, len(times)):
-        weight.value, lag = problem.bdf2_weights(times, step)
-        known.x.array[:] = state.x.array + lag * (state.x.array - before)
-        before = state.x.array.copy()
-        newton.solve(state)
-        energy.append(domain.comm.allreduce(fem.assemble_scalar(free_energy)))
-    save(options, state.sub(0).collapse(), times, energy)
+    history = {
+        time: domain.comm.allreduce(fem.assemble_scalar(free_energy))
+        for time in steps.through(times, (balance + chemical_potential) * dx)
+    }
+    save(options, steps.state.sub(0).collapse(), list(history), list(history.values()))
 
 
 if __name__ == "__main__":

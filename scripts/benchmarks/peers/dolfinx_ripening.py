@@ -1,7 +1,4 @@
-"""PFHub 2b in DOLFINx 0.5 as its users write it: one mixed element, BDF2, and NewtonSolver with MUMPS.
-
-A step on which Newton's method fails is halved.
-"""
+"""PFHub 2b in DOLFINx 0.5 as its users write it: one mixed element, BDF2, and NewtonSolver with MUMPS."""
 
 import argparse
 import sys
@@ -11,11 +8,8 @@ from pathlib import Path
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
-from dolfinx.fem.petsc import NonlinearProblem
-from dolfinx.nls.petsc import NewtonSolver
+from dolfinx_steps import Steps
 from mpi4py import MPI
-from petsc4py import PETSc
-from pfhub_problem import bdf2_weights
 from ufl import diff, dot, grad
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
@@ -61,15 +55,15 @@ def main() -> None:
 
     element = ufl.FiniteElement("Lagrange", domain.ufl_cell(), options.degree)
     space = fem.FunctionSpace(domain, ufl.MixedElement([element] * 6))
-    state, known = fem.Function(space), fem.Function(space)
+    steps = Steps(space, tolerance=options.tolerance)
+    state, known, weight = steps.state, steps.known, steps.weight
     for field in range(5):
         state.sub(field).interpolate(lambda x, field=field: initial(field, x[0], x[1]))
-    state.x.scatter_forward()
 
     *fields, mu = ufl.split(state)
     v, *tests, w = ufl.TestFunctions(space)
     c, *etas = fields = [ufl.variable(field) for field in fields]
-    f, weight = potential(c, etas), fem.Constant(domain, 1.0)
+    f = potential(c, etas)
     residual = (c - known[0]) * v + weight * MOBILITY * dot(grad(mu), grad(v))
     residual += (mu - diff(f, c)) * w - KAPPA * dot(grad(c), grad(w))
     for field, (eta, z) in enumerate(zip(etas, tests, strict=True), start=1):
@@ -77,30 +71,12 @@ def main() -> None:
         residual += (eta - known[field]) * z + weight * MOBILITY * force
     free_energy = fem.form((f + KAPPA / 2 * sum(dot(grad(field), grad(field)) for field in fields)) * dx)
 
-    newton = NewtonSolver(domain.comm, NonlinearProblem(residual * dx, state))
-    newton.rtol, newton.max_it, newton.error_on_nonconvergence = options.tolerance, 8, False
-    linear = newton.krylov_solver
-    linear.setType(PETSc.KSP.Type.PREONLY)
-    linear.getPC().setType(PETSc.PC.Type.LU)
-    linear.getPC().setFactorSolverType("mumps")
-
-    energy, iterations = [domain.comm.allreduce(fem.assemble_scalar(free_energy))], 0
-    before = state.x.array.copy()
-    while (step := len(energy)) < len(times):
-        weight.value, lag = bdf2_weights(times, step)
-        present = state.x.array.copy()
-        known.x.array[:] = present + lag * (present - before)
-        taken, converged = newton.solve(state)
-        iterations += taken
-        if converged:
-            before = present
-            energy.append(domain.comm.allreduce(fem.assemble_scalar(free_energy)))
-        else:
-            state.x.array[:] = present
-            times = np.insert(times, step, (times[step - 1] + times[step]) / 2)
-    PETSc.Sys.Print(f"{len(times) - 1} steps, {iterations} Newton iterations")
+    history = {
+        time: domain.comm.allreduce(fem.assemble_scalar(free_energy))
+        for time in steps.through(times, residual * dx)
+    }
     if domain.comm.rank == 0:
-        np.savez(options.output, times=times, energy=energy)
+        np.savez(options.output, times=list(history), energy=list(history.values()))
 
 
 if __name__ == "__main__":
