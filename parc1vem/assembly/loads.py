@@ -9,7 +9,8 @@ from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.space import Cells
 from parc1vem.expressions import Function
 from parc1vem.scheme.sample import Sample, Sums
-from parc1vem.scheme.terms import Term, of
+from parc1vem.scheme.terms import Term
+from parc1vem.scheme.variables import of
 
 
 class Loads:

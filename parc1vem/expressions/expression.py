@@ -8,6 +8,7 @@ from parc1vem.errors import InputError
 from parc1vem.expressions.derivative import differentiate
 from parc1vem.expressions.function import Function
 from parc1vem.expressions.graph import ExpressionError, Graph
+from parc1vem.expressions.optimiser import optimise
 from parc1vem.expressions.printer import to_text
 from parc1vem.expressions.program import Program
 from parc1vem.expressions.scope import current_scope
@@ -62,11 +63,16 @@ class Expression(Function):
         return self
 
     @cached_property
+    def optimised(self) -> tuple[Graph, int]:
+        """The graph and the root that are evaluated."""
+        return optimise(self.graph, self.root, keep_products=self._text is not None)
+
+    @cached_property
     def _program(self) -> Program:
-        return Program(self.graph, self.root, keep_products=self._text is not None)
+        return Program([self.optimised])
 
     def _evaluate(self, arrays: dict[str, Array]) -> Array:
-        return self._program(arrays)
+        return self._program(arrays)[0]
 
     def _differentiate(self, name: str) -> Function:
         try:

@@ -73,6 +73,14 @@ class Graph:
                 needed.update(self.nodes[index].arguments)
         return sorted(needed)
 
+    def verbatim(self, other: "Graph", root: int) -> int:
+        """Add an expression of another graph, without simplification."""
+        new: dict[int, int] = {}
+        for index in other.needed_by(root):
+            node = other.nodes[index]
+            new[index] = self.insert(node._replace(arguments=tuple(new[a] for a in node.arguments)))
+        return new[root]
+
     def copy_of(self, other: "Graph", root: int, replacements: Mapping[str, int]) -> int:
         """Add an expression of another graph, with nodes of this one in place of some of its variables."""
         new: dict[int, int] = {}

@@ -1,13 +1,12 @@
 """Evaluation of a graph as a sequence of NumPy calls that reuse their temporaries."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.expressions.graph import Graph, evaluator
-from parc1vem.expressions.optimiser import optimise
 
 
 class _Step(NamedTuple):
@@ -20,13 +19,16 @@ class _Step(NamedTuple):
 
 
 class Program:
-    """The steps that evaluate one expression. It keeps no arrays between calls."""
+    """The steps that evaluate some expressions, each given by its graph and root.
 
-    def __init__(self, graph: Graph, root: int, keep_products: bool) -> None:
-        graph, root = optimise(graph, root, keep_products)
-        indices = graph.needed_by(root)
-        slots = {index: slot for slot, index in enumerate(indices)}
-        last_reader = {a: index for index in indices for a in graph.nodes[index].arguments}
+    What they have in common is computed once. It keeps no arrays between calls.
+    """
+
+    def __init__(self, expressions: Sequence[tuple[Graph, int]]) -> None:
+        graph = Graph(max_nodes=sum(len(own.nodes) for own, _ in expressions))
+        roots = [graph.verbatim(*expression) for expression in expressions]
+        self._roots, indices = roots, range(len(graph.nodes))
+        last_reader = {a: index for index in indices for a in graph.nodes[index].arguments if a not in roots}
         self._constants = [graph.value(index) for index in indices]
         self._inputs: list[tuple[int, str]] = []
         self._steps: list[_Step] = []
@@ -34,27 +36,26 @@ class Program:
             operation, arguments, value = graph.nodes[index]
             if not arguments:
                 if value is None:
-                    self._inputs.append((slots[index], str(operation)))
+                    self._inputs.append((index, str(operation)))
                 continue
             evaluate = evaluator(operation)
-            dead = [a for a in arguments if last_reader[a] == index and graph.nodes[a].arguments]
+            dead = [a for a in arguments if last_reader.get(a) == index and graph.nodes[a].arguments]
             # Values that depend on the same variables have the same shape.
             spare = [a for a in dead if graph.variables[a] == graph.variables[index]]
             overwritten, is_test = None, False
             if isinstance(evaluate, np.ufunc):
                 is_test = not spare and evaluate(*[1.0] * len(arguments)).dtype == bool
-                overwritten = slots[spare[0]] if spare else None
-            read, released = tuple(slots[a] for a in arguments), tuple(slots[a] for a in dead)
-            self._steps.append(_Step(evaluate, read, overwritten, slots[index], released, is_test))
+                overwritten = spare[0] if spare else None
+            self._steps.append(_Step(evaluate, arguments, overwritten, index, tuple(dead), is_test))
+        # A constant, a variable or the root of an earlier expression has no array of its own.
+        self._borrowed = [not graph.nodes[a].arguments or a in roots[:i] for i, a in enumerate(roots)]
 
-    def __call__(self, arrays: Mapping[str, Array]) -> Array:
-        """A new array of at least one dimension, in the broadcast shape of the variables that are used."""
+    def __call__(self, arrays: Mapping[str, Array]) -> list[Array]:
+        """New arrays of at least one dimension, each in the broadcast shape of the variables that it uses."""
         values: list[Any] = self._constants.copy()
         for slot, name in self._inputs:
             array = arrays[name]
             values[slot] = array if array.ndim else array.reshape(1)
-        if not self._steps:
-            return np.array(values[-1], ndmin=1)
         for evaluate, arguments, overwritten, result, released, is_test in self._steps:
             operands = [values[slot] for slot in arguments]
             value = (
@@ -63,4 +64,5 @@ class Program:
             values[result] = value.astype(np.float64) if is_test else value
             for slot in released:
                 values[slot] = None
-        return values[-1]
+        pairs = zip(self._roots, self._borrowed, strict=True)
+        return [np.array(values[root], ndmin=1) if borrowed else values[root] for root, borrowed in pairs]

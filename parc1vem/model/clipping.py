@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from parc1vem.arrays import Array
+from parc1vem.expressions.composition import combined
+from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.function import Function
 from parc1vem.model.coefficients import Matrix
 
@@ -50,6 +52,9 @@ class Clipped(Function):
     @property
     def description(self) -> Any:
         return self._function.description
+
+    def as_expression(self) -> Expression | None:
+        return combined(self.key, "where(m > 0, f, 0)", m=self._mobility, f=self._function).as_expression()
 
     def _evaluate(self, arrays: dict[str, Array]) -> Array:
         values = self._function(**arrays)

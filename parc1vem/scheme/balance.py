@@ -4,18 +4,21 @@ The equation is divided by the field's typical capacity c̄, so that every field
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from parc1vem.element.mixed import MASS_WEIGHT, STIFFNESS_WEIGHT, MixedElement
 from parc1vem.expressions import Function
+from parc1vem.expressions.composition import combined
 from parc1vem.expressions.expression import Expression
 from parc1vem.expressions.formula import Formula
 from parc1vem.expressions.variables import VELOCITY, applied, gradient_of
 from parc1vem.model.laws import Vector
 from parc1vem.scheme.integrals import stabilisation, stiffness
 from parc1vem.scheme.scheme import Scheme
-from parc1vem.scheme.terms import Bilinear, Operand, Part, Role, Term, of
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term
+from parc1vem.scheme.variables import Operand, of
 
 
 def balance(scheme: Scheme, element: MixedElement, region: int, i: int) -> Iterator[Part]:
@@ -68,8 +71,7 @@ def _damping(element: MixedElement, velocity: list[Function], i: int, factor: fl
 def _capacity(scheme: Scheme, element: MixedElement, capacity: Function, i: int) -> Iterator[Part]:
     """(c/c̄ − 1)(∂u/∂t + w·∇u), where c varies."""
     p, name, key = element.inside, scheme.fields[i], capacity.key
-    excess = Formula(key, "c / typical - 1", c=capacity, typical=float(scheme.scales.capacities[i]))
-    change = Formula(key, "excess * rate", excess=excess, rate=applied("dt", name))
+    excess, change = _excess(capacity, float(scheme.scales.capacities[i]), name)
     yield Term(p, change, of(i, p.values))
     remainder = Operand(i, element.remainder.operator, element.remainder.factors, of_rate=True)
     yield Term(element.centre, excess, of(i, element.identity), remainder, MASS_WEIGHT * element.areas)
@@ -77,3 +79,10 @@ def _capacity(scheme: Scheme, element: MixedElement, capacity: Function, i: int)
     velocity: Sequence[Function | str] = VELOCITY if scheme.physics.fluid else scheme.physics.velocity or ()
     for w, gradient in zip(velocity, p.gradient, strict=False):
         yield Term(p, Formula(key, "excess * w", excess=excess, w=w), of(i, p.values), of(i, gradient))
+
+
+@lru_cache(maxsize=16)
+def _excess(capacity: Function, typical: float, name: str) -> tuple[Function, Function]:
+    """c/c̄ − 1, and that times ∂u/∂t. All batches share them, and so the work of differentiating them."""
+    excess = combined(capacity.key, "c / typical - 1", c=capacity, typical=typical)
+    return excess, combined(capacity.key, "excess * rate", excess=excess, rate=applied("dt", name))

@@ -9,9 +9,10 @@ import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.element import VERTEX_UNKNOWNS
-from parc1vem.scheme.couplings import Coupling, Multiple, merged
+from parc1vem.scheme.couplings import Coupling, Multiple, gathered, merged
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.terms import Part, Role, Term
+from parc1vem.scheme.variables import Together
 
 
 class Energy(Protocol):
@@ -58,6 +59,11 @@ class Batch:
         self.equation, self._applies_constants = equation, applies_constants
         constant = [term for term in equation.terms if term.is_steady_and_linear]
         self._others = [term for term in equation.terms if not term.is_steady_and_linear]
+        terms = [term for term in self._others if isinstance(term, Term)]
+        self._of_residual, self._of_jacobian = (
+            Together(own for term in terms for own in term.functions(of_jacobian=choice))
+            for choice in (False, True)
+        )
         no_state = Sample(np.zeros(0), 0.0, names)
         self.steady = merged([part for term in constant for part in term.jacobian(no_state, 0.0)])
         self._mass = merged(equation.mass)
@@ -66,6 +72,7 @@ class Batch:
     def residual(self, sample: Sample) -> dict[int, Array]:
         """The left-hand side."""
         sums = Sums()
+        self._of_residual(sample)
         if self._applies_constants:
             for coupling in self._mass:
                 coupling.apply(sample.rates, sums)
@@ -77,7 +84,9 @@ class Batch:
 
     def jacobian(self, sample: Sample, shift: float) -> tuple[list[Coupling], list[Coupling]]:
         """The pieces of its derivative, where ∂u/∂t changes by `shift` times u, and those to apply."""
-        varying = [part for term in self._others for part in term.jacobian(sample, shift)]
+        self._of_jacobian(sample)
+        varying = gathered([part for term in self._others for part in term.jacobian(sample, shift)])
+        sample.evaluated.clear()
         # Fixed steps differ by round-off.
         if not math.isclose(shift, self._shifted[0], rel_tol=1e-10):
             mass = [part.moved(part.row, part.column, shift) for part in self.equation.mass]

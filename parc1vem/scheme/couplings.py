@@ -107,6 +107,19 @@ def by_block(couplings: Sequence[Coupling]) -> dict[tuple[int, int], list[Coupli
     return blocks
 
 
+def gathered(couplings: Sequence[Coupling]) -> list[Coupling]:
+    """Couplings that will be applied a few times: those between the same operators are one."""
+    alike: dict[tuple[int, int, Operator, Operator], Array] = {}
+    for part in couplings:
+        if isinstance(part, Products):
+            key = part.row, part.column, part.tests, part.trials
+            alike[key] = alike[key] + part.weights if key in alike else part.weights
+    products = (
+        Products(row, column, tests, own, trials) for (row, column, tests, trials), own in alike.items()
+    )
+    return [*(part for part in couplings if isinstance(part, Multiple)), *map(Products.contracted, products)]
+
+
 def merged(couplings: Sequence[Coupling]) -> list[Coupling]:
     """Couplings that will be applied many times, summed into as few as stay as small."""
     result: list[Coupling] = []

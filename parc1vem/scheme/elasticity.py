@@ -23,7 +23,8 @@ from parc1vem.scheme.couplings import Coupling, Multiple, Products
 from parc1vem.scheme.integrals import PENALTY, stabilisation
 from parc1vem.scheme.sample import Sample
 from parc1vem.scheme.scales import Scales
-from parc1vem.scheme.terms import Part, Role, Term, of
+from parc1vem.scheme.terms import Part, Role, Term
+from parc1vem.scheme.variables import of
 
 # For the preconditioner a free body rests on springs, which are this share of its own least stiffness.
 _SPRINGS = 1e-8

@@ -14,7 +14,8 @@ from parc1vem.expressions.formula import Formula
 from parc1vem.model.physics import Wall
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.scales import RESTRAINT_MARGIN, Curvature
-from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term
+from parc1vem.scheme.variables import of
 
 PENALTY = 1e5
 """A Dirichlet value is missed by its change over one cell, divided by this."""

@@ -37,7 +37,8 @@ from parc1vem.scheme.integrals import (
 from parc1vem.scheme.scheme import Scheme
 from parc1vem.scheme.state import Kind, StateFunction
 from parc1vem.scheme.stream import Stream
-from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term
+from parc1vem.scheme.variables import of
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ from parc1vem.expressions.formula import Formula
 from parc1vem.expressions.variables import VELOCITY, gradient_of
 from parc1vem.scheme.couplings import Coupling, Multiple, Products, total
 from parc1vem.scheme.stream import Stream
-from parc1vem.scheme.terms import Term, of
+from parc1vem.scheme.terms import Term
+from parc1vem.scheme.variables import of
 
 
 def pressure_form(element: MixedElement) -> Array:

@@ -18,7 +18,8 @@ from parc1vem.scheme.batch import Energy, Equation
 from parc1vem.scheme.couplings import Coupling, Multiple, Products
 from parc1vem.scheme.sample import Sample, Sums
 from parc1vem.scheme.scheme import Scheme
-from parc1vem.scheme.terms import Bilinear, Part, Role, Term, of
+from parc1vem.scheme.terms import Bilinear, Part, Role, Term
+from parc1vem.scheme.variables import of
 
 COARSE_CELL = 8.0
 """Beyond this value of |E| f″ / κ, a stable phase could have growing modes without a term of its own."""

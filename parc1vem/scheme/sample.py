@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 
 from parc1vem.arrays import Array
+from parc1vem.element.element import Points
 from parc1vem.element.operators import Operator
+from parc1vem.expressions import Function
 
 
 class Sample:
@@ -12,6 +14,9 @@ class Sample:
     Args:
         rates: the unknowns of ∂u/∂t, if anything reads them.
         means: the values of the variables that are means over the domain.
+
+    Attributes:
+        evaluated: functions at points whose values are known already.
     """
 
     def __init__(
@@ -24,6 +29,7 @@ class Sample:
     ) -> None:
         self.unknowns, self.t, self.names, self.means = unknowns, t, names, means or {}
         self._rates = None if rates is None else Sample(rates, t, names)
+        self.evaluated: dict[tuple[Points, Function], Array] = {}
         self._known: dict[tuple[Operator, int], Array] = {}
 
     @property

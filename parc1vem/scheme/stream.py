@@ -33,7 +33,8 @@ from parc1vem.model.fluid import Fluid
 from parc1vem.model.physics import Physics
 from parc1vem.scheme.flow_scales import FlowScales
 from parc1vem.scheme.integrals import IntegralEnergy, stabilisation
-from parc1vem.scheme.terms import Part, Role, Term, of
+from parc1vem.scheme.terms import Part, Role, Term
+from parc1vem.scheme.variables import of
 
 # The weight of ρ₃(ψ)·ρ₃(φ) in the viscous form, times the area.
 _VISCOUS_WEIGHT = 8.0

@@ -21,7 +21,8 @@ from parc1vem.model.fluid import STREAM
 from parc1vem.model.physics import Wall
 from parc1vem.scheme.integrals import PENALTY, inflow
 from parc1vem.scheme.stream import Stream
-from parc1vem.scheme.terms import Part, Role, Term, of
+from parc1vem.scheme.terms import Part, Role, Term
+from parc1vem.scheme.variables import of
 
 # The penalty on the net flow through an edge. It bears the whole pressure, which under gravity may be many
 # times the viscous stress.

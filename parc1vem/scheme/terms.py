@@ -1,20 +1,21 @@
 """The terms of a weak form. Each says what it reads, and what part it plays in the equation."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from parc1vem.arrays import Array
 from parc1vem.element.element import Points
-from parc1vem.element.operators import Operator, Scaled
+from parc1vem.element.operators import Scaled
 from parc1vem.expressions import Function
-from parc1vem.expressions.variables import GRADIENT, SPACE_AND_TIME, VELOCITY, is_mean, split
-from parc1vem.model.fluid import STREAM
+from parc1vem.expressions.variables import VELOCITY, split
 from parc1vem.scheme.couplings import Coupling, Multiple, Products
 from parc1vem.scheme.sample import Sample, Sums
+from parc1vem.scheme.variables import Operand, Variables
 
 
 class Role(Enum):
@@ -37,29 +38,6 @@ class Role(Enum):
     FLUX = auto()
     GAUGE = auto()
     SOURCE = auto()
-
-
-class Operand(NamedTuple):
-    """An operator that acts on the state's function of this `number`, or on its rate.
-
-    It has `factors` for each cell.
-    """
-
-    number: int
-    operator: Operator
-    factors: Array | float = 1.0
-    of_rate: bool = False
-
-    def read(self, sample: Sample) -> Array:
-        """The operator's result, without the factors. Do not change it."""
-        return (sample.rates if self.of_rate else sample)(self.operator, self.number)
-
-
-def of(number: int, operator: Operator | Scaled) -> Operand:
-    """The operator on the function of this number, as the test or the trial of a term."""
-    if isinstance(operator, Scaled):
-        return Operand(number, operator.operator, operator.factors)
-    return Operand(number, operator)
 
 
 class Part(Protocol):
@@ -126,6 +104,9 @@ class Term:
     The function's variables are x, y, t, means, and the values, gradients and rates of the state's functions
     at the points, and of a flow's velocity. The Jacobian follows from its derivatives. Without a test, the
     term is a plain integral.
+
+    Attributes:
+        arguments: gives the function's variables for a sample.
     """
 
     def __init__(
@@ -139,11 +120,11 @@ class Term:
     ) -> None:
         self.points, self.function, self.test, self.trial = points, function, test, trial
         self.role, self.reads = role, function.variables
-        self._means = sorted(filter(is_mean, function.variables))
-        self._unknown = sorted(function.variables.difference(SPACE_AND_TIME, self._means))
+        self.arguments = Variables(points, function.variables)
+        self._unknown = self.arguments.unknown
+        self._varies = bool(self._unknown or self.arguments.means)
         self._factor = factor
         self._reads_values_only = not any(split(name)[0] or name in VELOCITY for name in self._unknown)
-        self._placed = bool(function.variables & {"x", "y"})
         self._weights = points.weights * factor
         for operand in (test, trial):
             self._weights = self._weights * operand.factors if operand else self._weights
@@ -156,7 +137,7 @@ class Term:
 
     @property
     def reads_state(self) -> bool:
-        return bool(self._unknown or self._means or self.trial)
+        return self._varies or bool(self.trial)
 
     @property
     def is_steady_and_linear(self) -> bool:
@@ -182,7 +163,7 @@ class Term:
             coefficient = shift * coefficient if trial.of_rate else coefficient
             parts.append(Products(row, trial.number, tests, coefficient, trial.operator))
         for operand, weights in self._slopes(sample, shift):
-            parts.append(Products(row, operand.number, tests, weights, operand.operator).contracted())
+            parts.append(Products(row, operand.number, tests, weights, operand.operator))
         return parts
 
     def add_variation(self, sample: Sample, shift: float, sums: Sums) -> None:
@@ -197,32 +178,17 @@ class Term:
             self.points, self.function.derivative(name), self.test, self.trial, self._factor, self.role
         )
 
-    def arguments(self, sample: Sample) -> dict[str, Array | float]:
-        """The function's variables at the points."""
-        given: dict[str, Array | float] = {name: sample.means[name] for name in self._means}
-        for name in self._unknown:
-            operand = self._operand(name, sample)
-            values = operand.read(sample)
-            given[name] = values if isinstance(operand.factors, float) else values * operand.factors
-        if "t" in self.function.variables:
-            given["t"] = sample.t
-        return given | self.points.places if self._placed else given
-
-    def _operand(self, variable: str, sample: Sample) -> Operand:
-        """What gives a variable at the points. Its factors are an array, or 1."""
-        operator, name = split(variable)
-        if (flow := self.points.flow) and name in flow:
-            operand = of(sample.names[STREAM], flow[name if operator == "dt" else variable])
-            return operand._replace(of_rate=operator == "dt")
-        if operator in GRADIENT:
-            assert self.points.gradient is not None
-            return of(sample.names[name], self.points.gradient[GRADIENT.index(operator)])
-        return Operand(sample.names[name], self.points.values, of_rate=operator == "dt")
+    def functions(self, *, of_jacobian: bool) -> list[tuple[Points, Function]]:
+        """Those that the residual or the Jacobian evaluates anew for each state."""
+        if not self._varies:
+            return []
+        slopes = [self.function.derivative(name) for name in self.arguments.unknown if of_jacobian]
+        return [(self.points, own) for own in slopes + [self.function] * bool(self.trial or not of_jacobian)]
 
     def _slopes(self, sample: Sample, shift: float) -> Iterator[tuple[Operand, Array]]:
         """For each variable at the points, its operand and the integrand's derivative by that."""
         for name in self._unknown:
-            slope, operand = self.function.derivative(name), self._operand(name, sample)
+            slope, operand = self.function.derivative(name), self.arguments.operand(name, sample)
             if slope.constant == 0:
                 continue
             weights = self._weighted(slope, sample)
@@ -230,21 +196,24 @@ class Term:
                 weights = weights * self.trial.read(sample)
             if not self._reads_values_only:
                 # |∇u| has no derivative where the gradient vanishes. Newton's method does well with zero.
-                weights = np.nan_to_num(weights, posinf=0.0, neginf=0.0)
-                weights *= shift if operand.of_rate else 1.0
-                weights = weights * operand.factors
+                if not math.isfinite(weights.sum()):
+                    weights = np.nan_to_num(weights, posinf=0.0, neginf=0.0)
+                weights = weights * (shift * operand.factors if operand.of_rate else operand.factors)
             yield operand, weights
 
     def _integrand(self, sample: Sample) -> Array | None:
         coefficient = self._coefficient(sample)
         if self.trial:
             return None if _vanishes(coefficient) else coefficient * self.trial.read(sample)
-        if self._unknown:
-            return coefficient
-        return np.broadcast_to(coefficient, (len(coefficient), sample.unknowns.shape[-1])).copy()
+        shape = len(coefficient), sample.unknowns.shape[-1]
+        return (
+            coefficient
+            if self._unknown and coefficient.shape == shape
+            else np.broadcast_to(coefficient, shape).copy()
+        )
 
     def _coefficient(self, sample: Sample) -> Array:
-        if self._unknown or self._means:
+        if self._varies:
             return self._weighted(self.function, sample)
         if self._kept is None or (self._kept[0] != sample.t and "t" in self.function.variables):
             self._kept = sample.t, self._weighted(self.function, sample)
@@ -253,6 +222,8 @@ class Term:
     def _weighted(self, function: Function, sample: Sample) -> Array:
         if function.constant is not None:
             return function.constant * self._weights
+        if (values := sample.evaluated.get((self.points, function))) is not None:
+            return values * self._weights
         values = function(**self.arguments(sample))
         if self._unknown and len(values) >= len(self._weights):
             values *= self._weights

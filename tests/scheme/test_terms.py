@@ -9,7 +9,8 @@ from systems import discretised
 import parc1vem
 from parc1vem.expressions.formula import Formula
 from parc1vem.scheme.mixed import MixedScheme
-from parc1vem.scheme.terms import Role, Term, of
+from parc1vem.scheme.terms import Role, Term
+from parc1vem.scheme.variables import of
 
 
 def add_term(monkeypatch, make):
