@@ -120,7 +120,9 @@ class Space:
         ksp.setType(PETSc.KSP.Type.CG)
         ksp.getPC().setType(PETSc.PC.Type.PBJACOBI)
         ksp.setTolerances(rtol=tolerance, atol=0.0, max_it=20_000)
-        self._work.array[:] = load
+        # The squares of a phase that has all but vanished would underflow. A power of two rounds nothing.
+        exponent = np.frexp(self.largest(np.abs(load).max(initial=0.0))[0])[1]
+        self._work.array[:] = np.ldexp(load, -exponent)
         ksp.solve(self._work, self._product)
         reason = ksp.getConvergedReason()
         ksp.destroy()
@@ -129,7 +131,7 @@ class Space:
                 f"The mass matrix could not be inverted (PETSc's KSP reason {reason}). The mesh may have "
                 "extremely thin cells, or the paper scheme a mass weight of zero."
             )
-        return self._product.array_r.copy()
+        return np.ldexp(self._product.array_r, exponent)
 
     def with_moments(self, load: Array, tolerance: float = 1e-13) -> Array:
         """The function u for which m(u, v) = load(v), with the load's mass to round-off."""
