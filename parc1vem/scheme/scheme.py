@@ -30,7 +30,7 @@ class Scheme(ABC):
         holds_walls: whether the unknowns meet the wall condition, through their frames.
         is_gradient_flow: whether the discrete energy cannot rise unless something drives the equation.
         follows_jumps: whether a start's jumps are integrated with care.
-        fixed_step_residual: where Newton's method stops if there is no tolerance for the steps.
+        fixed_step_residual: the least residual that Newton's method must reach in a fixed step.
     """
 
     form: ClassVar[str] = "primal"

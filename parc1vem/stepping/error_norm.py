@@ -7,7 +7,7 @@ import numpy as np
 from parc1vem.arrays import Array
 from parc1vem.assembly.measures import Measures
 from parc1vem.scheme.traits import Traits
-from parc1vem.solver.convergence import LEAST_SIZE, NEGLIGIBLE, NOISE
+from parc1vem.solver.convergence import LEAST_SIZE, NEGLIGIBLE, NOISE, USUAL_TOLERANCE
 from parc1vem.stepping.integrators import Attempt
 
 # No field's scale is below this share of its spread, nor a mean's below this share of its whole change.
@@ -32,6 +32,19 @@ def error_weight(traits: Traits, *, grows: bool) -> float:
     if traits.carried or traits.drifts or traits.grows_tips:
         return _CARRIED_ERROR
     return UNDAMPED_ERROR if traits.mobility_varies or grows else 1.0
+
+
+def warranted_share(measures: Measures, u: Array, attempt: Attempt, order: int) -> float:
+    """Collective. How well the stages must be solved after this fixed step from `u`: see `Goal.share`.
+
+    It is a small part of the step's own error over its change, in the field where that is least. An estimate
+    of a lower order than the integrator's is raised to that. Without one, the result is zero.
+    """
+    errors, changes = measures.rms(attempt.error), measures.rms(attempt.history.states[0] - u)
+    if attempt.exponent == 1 or not (moved := measures.moves & (changes > 0)).any():
+        return 0.0
+    least = float(np.min(errors[moved] / changes[moved], initial=1.0))
+    return USUAL_TOLERANCE * least ** (order / (attempt.exponent - 1))
 
 
 class ErrorNorm:

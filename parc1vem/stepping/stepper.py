@@ -17,9 +17,9 @@ from parc1vem.solver.convergence import NEWTON_ITERATIONS, USUAL_TOLERANCE, Goal
 from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.stepping.consistent import settled
 from parc1vem.stepping.controller import SAME_TIME, AdaptiveSteps, FixedSteps
-from parc1vem.stepping.error_norm import UNDAMPED_ERROR, ErrorNorm, error_weight
+from parc1vem.stepping.error_norm import UNDAMPED_ERROR, ErrorNorm, error_weight, warranted_share
 from parc1vem.stepping.forcing import BRIEF, Forcing, inside
-from parc1vem.stepping.growth import Growth, growth_at, observed_rate
+from parc1vem.stepping.growth import growth_at, observed_rate
 from parc1vem.stepping.integrators import INTEGRATORS, Attempt, StepHistory, restart
 from parc1vem.stepping.saved import SavedStepper
 from parc1vem.stepping.stages import KnownRates, NewtonStages
@@ -61,7 +61,7 @@ class Stepper:
 
     Attributes:
         energy: that of the present state.
-        growth: its growing modes. With fixed steps they are not looked for.
+        growth: its growing modes.
         failures: the attempts at the last step on which the solver failed.
         mass_correction: for each conserved field, the largest constant that mended a stage of the last step.
         forcing_misfit: how badly the last step's stages followed the forcing, as a share of its variation.
@@ -82,6 +82,7 @@ class Stepper:
         # Fixed steps have no tolerance, but need one to tell a jump in the forcing.
         self._tolerance = time.tolerance or USUAL_TOLERANCE
         self._newton = Newton(system, solver.linear, timers, saved.fallback_shifts if saved else ())
+        self._given_share = solver.tolerance
         self._share = solver.tolerance or (
             scheme.fixed_step_residual if time.step else min(self._tolerance, USUAL_TOLERANCE)
         )
@@ -97,9 +98,7 @@ class Stepper:
             self._restore(saved)
         self.energy, self._norm = system.energy(self.time, self.u), ErrorNorm(self.measures, self.u)
         known = (saved.foldings, saved.observed_growth) if saved else (0.0, 0.0)
-        self.growth = (
-            Growth() if time.step else growth_at(self.measures, self.history, self._norm.uniform, *known)
-        )
+        self.growth = growth_at(self.measures, self.history, self._norm.uniform, *known)
 
     @property
     def time(self) -> float:
@@ -266,9 +265,13 @@ class Stepper:
     def _judge(self, trial: _Trial, target: float, after_jump: bool) -> str:
         """Accept the trial, or say what speaks against it. Either way the controller learns from it."""
         attempt, control, system, history = trial.attempt, self.control, self.system, trial.attempt.history
-        dt, norm, growth = history.times[0] - self.time, ErrorNorm(self.measures, history.states[0]), Growth()
+        dt, norm = history.times[0] - self.time, ErrorNorm(self.measures, history.states[0])
+        foldings = self.growth.foldings + dt * self.growth.local
         if isinstance(control, FixedSteps):
             control.accepted(history.times[0])
+            growth = growth_at(self.measures, history, norm.uniform, foldings, 0.0)
+            warranted = warranted_share(self.measures, self.u, attempt, self._integrator.order)
+            self._share = self._given_share or max(warranted, system.scheme.fixed_step_residual)
         else:
             weight = error_weight(system.traits, grows=self.growth.rate * target > 1)
             errors = self._norm(attempt, self._tolerance / weight, target / dt)
@@ -283,7 +286,6 @@ class Stepper:
                 return f"the error in {name} is {error:.3g} times what time.tolerance allows"
             forced = system.traits.depends_on_time
             observed = 0.0 if forced else observed_rate(self.measures, self.history, history, norm.size)
-            foldings = self.growth.foldings + dt * self.growth.local
             growth = growth_at(self.measures, history, norm.uniform, foldings, observed)
             excess = dt * growth.certain / self._reach
             if excess > _MOST_EXCESS and not after_jump:
