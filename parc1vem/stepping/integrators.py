@@ -31,6 +31,14 @@ class StepHistory:
     times: list[float]
     states: list[Array]
 
+    def flush(self, least: float, dt: float) -> None:
+        """Put zero for all that adds less than `least` to a state within the time dt.
+
+        A phase that vanishes would go on to subnormal numbers, on which a processor is many times slower.
+        """
+        for derivative, state in enumerate(self.states):
+            state[np.abs(state) * dt**derivative < least] = 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Attempt:

@@ -13,7 +13,7 @@ from parc1vem.assembly.discretisation import Discretisation
 from parc1vem.assembly.drive import DriveGauge, Motion
 from parc1vem.assembly.measures import Measures
 from parc1vem.case import SolverSettings, TimeSettings
-from parc1vem.solver.convergence import NEWTON_ITERATIONS, USUAL_TOLERANCE, Goal
+from parc1vem.solver.convergence import LEAST_SIZE, NEWTON_ITERATIONS, USUAL_TOLERANCE, Goal
 from parc1vem.solver.newton import Newton, StageFailure
 from parc1vem.stepping.consistent import settled
 from parc1vem.stepping.controller import SAME_TIME, AdaptiveSteps, FixedSteps
@@ -257,6 +257,7 @@ class Stepper:
             advance = restart if after_jump else self._integrator.attempt
             attempt = advance(stages, self.history, t)
             inflow = advance(KnownRates(stages.sources), self._inflow, t).history
+        attempt.history.flush(math.sqrt(LEAST_SIZE) * self.measures.start_size, t - self.time)
         energy = system.energy(t, attempt.history.states[0])
         if not math.isfinite(energy):
             raise StageFailure("the energy is NaN or infinite", not_finite=True)
