@@ -15,6 +15,7 @@ from scipy.special import erf
 from parc1vem.errors import InputError
 from parc1vem.expressions import as_function
 from parc1vem.expressions.operations import INTERNAL, OPERATIONS
+from parc1vem.expressions.program import Program
 
 X, Y, U = np.random.default_rng(1).uniform(0.1, 0.9, (3, 40))
 quick = settings(derandomize=True, deadline=None, max_examples=80, database=None)
@@ -222,3 +223,13 @@ def test_a_derivative_that_grows_too_large_is_refused():
     f = function("*".join(f"sin(u + {k})" for k in range(1500)))
     with pytest.raises(InputError, match="model.source has a derivative that is too large"):
         f.derivative("u").derivative("u")
+
+
+def test_expressions_that_are_evaluated_together_keep_their_own_values():
+    """One is part of another, one is there twice, and two need no step at all."""
+    texts = "sin(x * u)", "sin(x * u) * u + 1", "x * u", "sin(x * u)", "u", "2"
+    found = Program([function(text).optimised for text in texts])({"x": X, "u": U})
+    wave = np.sin(X * U)
+    for values, expected in zip(found, (wave, wave * U + 1, X * U, wave, U, [2.0]), strict=True):
+        assert_allclose(values, expected, rtol=1e-15)
+    assert len({id(values) for values in (*found, U)}) == len(texts) + 1

@@ -53,3 +53,13 @@ def test_the_constant_that_mends_the_mass_is_recorded_and_small(form, time, boun
     history = parc1vem.load(tmp_path).history
     figures(most=history["mass_correction"].max())
     assert 0 < history["mass_correction"].max() < bound and np.ptp(history["mass"]) < 1e-14
+
+
+def test_a_phase_that_has_all_but_vanished_becomes_zero():
+    """Its squares underflow, and it would go on to subnormal numbers, which are slow."""
+    fields = {"a": {"initial": "cos(pi * x)"}, "b": {"initial": "1e-200 * cos(pi * y)", "conserved": False}}
+    model = {"gamma": 0.2, "free_energy": "(1 - a**2)**2 / 4 + b**2"}
+    with parc1vem.Simulation(mesh={"n": 6}, model=model, fields=fields, time={"end": 0.01}) as simulation:
+        assert simulation.evaluate([[0.5, 0.0]], "b") == pytest.approx(1e-200, rel=1e-2, abs=0)
+        simulation.run()
+        assert simulation.evaluate([[0.5, 0.0]], "b") == 0
