@@ -89,7 +89,8 @@ def test_a_state_that_walls_keep_stable_takes_long_steps_in_the_end():
 def test_growth_from_round_off_gets_a_warning():
     tables = case(strip(2, GAMMA), f"0.5 + 0.5 * {front(0.1)}", 15, conserved=False)
     assert not finished(tables)[1]["warnings"]
-    assert "sensitive" in finished(tables, end=35)[1]["warnings"][0]
+    for steps in ({}, {"step": 0.5}):
+        assert "sensitive" in finished(tables, end=35, **steps)[1]["warnings"][0]
 
 
 def smooth_start(start, end, kind="quad", noise=0, **model):
