@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from stepping.kinetics import PROBLEMS
+from stepping.kinetics import PROBLEMS, crossing
+
+import parc1vem
 
 KINDS = ("quad", "triangle", "voronoi")
 # The others take several seconds each.
@@ -34,3 +36,25 @@ def test_the_error_of_the_steps_is_small_and_falls_with_the_tolerance(name, kind
     figures(against_the_answer=whole, of_the_steps=steps, at_a_hundredth_of_the_tolerance=tighter_steps)
     assert whole < problem.accuracy and steps < 0.01
     assert tighter_steps < max(steps / 5, 2e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("height", [0.15, 0.156])
+@pytest.mark.parametrize("size", [1.3, 2.0])
+def test_squares_do_not_pin_a_low_wave_in_the_primal_form(size, height, figures):
+    """It decays as a sharp interface does, wherever it lies in its cells."""
+    gamma, k = 0.01, np.pi / 0.8
+    tension = 2 * 2**0.5 / 3 * gamma
+    rate = tension * k**3 * (np.tanh(k * height) + np.tanh(k * (0.3 - height))) / 4
+    with parc1vem.Simulation(
+        mesh={"size": [0.8, 0.3], "h": size * gamma},
+        model={"gamma": gamma},
+        initial={"u": f"tanh(({height} + 0.03 * cos({k} * x) - y) / {2**0.5 * gamma})"},
+        time={"end": 1 / rate},
+    ) as simulation:
+        simulation.run()
+        left, right = (crossing((x, 0), (x, 0.3))(simulation.evaluate) for x in (0, 0.8))
+        assert simulation.summary["form"] == "primal"
+    error = abs((left - right) / 2 / 0.03 - 1 / np.e) / (1 - 1 / np.e)
+    figures(against_the_sharp_interface=error)
+    assert error < 0.05
