@@ -12,13 +12,13 @@ from parc1vem.solver.preconditioners import direct_solvers
 
 FIXED = {"end": 0.01, "step": 0.001}
 NOISE = {"u": "0.3 * sin(5 * x + y)", "noise": 0.3, "seed": 7}
+SOLVED = {"tolerance": 1e-9}
 LAST_RESORT = "direct" if direct_solvers() else "schwarz"
 CASES = {
     "paper": {
         "mesh": {"kind": "voronoi", "n": 14},
         "model": {"gamma": 0.06},
         "method": {"scheme": "paper", "stabilisation": [0.01, 0.01, 1.5]},
-        "solver": {"tolerance": 1e-9},
     },
     "congruent": {"mesh": {"n": 56}, "model": {"gamma": 0.03}, "time": {"end": 3e-5, "step": 1e-5}},
     "corners and a hole": {
@@ -49,7 +49,7 @@ CASES = {
     "direct, with empty ranks": {
         "mesh": {"n": 2},
         "model": {"gamma": 0.3},
-        "solver": {"linear": LAST_RESORT},
+        "solver": SOLVED | {"linear": LAST_RESORT},
     },
     "one periodic cell": {"mesh": {"n": 1, "periodic": ["x"]}, "model": {"gamma": 0.6}},
 }
@@ -78,7 +78,9 @@ def assert_same(result, reference, name):
 
 
 def complete(cases):
-    return {name: {"initial": NOISE, "time": FIXED, **tables} for name, tables in cases.items()}
+    return {
+        name: {"initial": NOISE, "time": FIXED, "solver": SOLVED, **tables} for name, tables in cases.items()
+    }
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +94,17 @@ def test_same_fields(tmp_path, serial, ranks):
         assert_same(result, serial[name], name)
         cells = result.summary["partition"]["cells"]
         assert sum(cells) == result.mesh.n_cells and max(cells) <= 1.05 * result.mesh.n_cells / ranks + 1
+
+
+@pytest.mark.slow
+def test_by_default_the_ranks_differ_by_far_less_than_fixed_steps_err(tmp_path_factory, serial):
+    cases = {name: tables | {"solver": {}} for name, tables in complete(CASES).items()}
+    cases = {name: cases[name] for name in ("paper", "corners and a hole", "every term")}
+    finer = {name: tables | {"time": FIXED | {"step": FIXED["step"] / 4}} for name, tables in cases.items()}
+    three, exact = (results(tmp_path_factory.mktemp("run"), *run) for run in ((cases, 3), (finer, 1)))
+    for name in cases:
+        solved = serial[name].u(-1)
+        assert np.std(three[name].u(-1) - solved) < 0.01 * np.std(exact[name].u(-1) - solved), name
 
 
 @pytest.mark.slow
@@ -118,6 +131,7 @@ def test_ten_steps_on_every_public_mesh(tmp_path_factory):
             "model": {"gamma": gamma},
             "initial": {"u": 0.1, "noise": 0.5},
             "time": {"step": gamma**2, "end": 10 * gamma**2, "integrator": "bdf2"},
+            "solver": SOLVED,
             "output": {"picture": False},
         }
     one, three = (results(tmp_path_factory.mktemp("public"), cases, ranks) for ranks in (1, 3))

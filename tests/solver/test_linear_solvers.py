@@ -125,7 +125,7 @@ WITH_OPTIONS = """
             del PETSc.Options()[name]
         PETSc.Options().insertString(options)
         time = {"end": 3e-6, "step": 1e-6, "integrator": "euler"}
-        tables = {"mesh": {"n": 12}, "model": {"gamma": 0.1}, "time": time}
+        tables = {"mesh": {"n": 12}, "model": {"gamma": 0.1}, "time": time, "solver": {"tolerance": 1e-9}}
         with parc1vem.Simulation("case.toml", method={"form": form}, **tables) as simulation:
             simulation.run()
             matrix = simulation._run.stepper._newton._jacobian.matrix

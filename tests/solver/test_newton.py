@@ -44,11 +44,13 @@ def test_accepted_stages_against_the_same_stages_solved_to_round_off(tables, mon
 
 @pytest.mark.parametrize("form", ["primal", "mixed"])
 @pytest.mark.parametrize(
-    ("time", "bound"), [({}, 5e-6), ({"tolerance": 1e-5}, 5e-8), ({"step": 1e-3}, 5e-12)]
+    ("time", "solver", "bound"),
+    [({}, {}, 5e-6), ({"tolerance": 1e-5}, {}, 5e-8), ({"step": 1e-3}, {"tolerance": 1e-9}, 5e-12)],
 )
-def test_the_constant_that_mends_the_mass_is_recorded_and_small(form, time, bound, tmp_path, figures):
+def test_the_constant_that_mends_the_mass_is_recorded_and_small(form, time, solver, bound, tmp_path, figures):
     tables = SPINODAL | {"mesh": {"n": 20}, "method": {"form": form}, "output": {"picture": False}}
-    with parc1vem.Simulation(**tables, time={"end": 0.04, **time}, directory=tmp_path) as simulation:
+    tables |= {"time": {"end": 0.04, **time}, "solver": solver}
+    with parc1vem.Simulation(**tables, directory=tmp_path) as simulation:
         simulation.run()
     history = parc1vem.load(tmp_path).history
     figures(most=history["mass_correction"].max())
