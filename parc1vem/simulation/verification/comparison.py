@@ -85,9 +85,11 @@ def compare(run: Result, finer: Result, sharper: Result, *, same_steps: bool) ->
             parts = [probe.values(repeat, until, name) - probe.values(one, until, name) for name in names]
             found[whole] = float(probe.sizes(np.linalg.norm(parts, axis=0))[0] / size) if size else 0.0
         found |= {name: gap for name, gap in _columns(one, repeat, until).items() if name not in found}
-    # A fluid that goes nowhere, and does so in another way on other cells, is stirred by round-off alone.
-    path = wholes["velocity"][1] * until if "velocity" in wholes else np.inf
-    if path < _UNSEEN * np.sqrt(run.mesh_at(-1).area) and space["velocity"] > _VANISHING:
+    # A fluid that goes nowhere, and does so in another way in the repeats, is stirred by round-off alone.
+    path = wholes["velocity"][1] * until / np.sqrt(run.mesh_at(-1).area) if "velocity" in wholes else np.inf
+    if (path < _UNSEEN and space["velocity"] > _VANISHING) or (
+        path < _ROUND_OFF and min(space["velocity"], time["velocity"]) > _AT_REST
+    ):
         del wholes["velocity"], space["velocity"], time["velocity"]
     # With the run's own steps, the finer repeat stands for it between its saved times.
     known = is_saved | same_steps
