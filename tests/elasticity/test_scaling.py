@@ -9,6 +9,7 @@ from launching import python
 pytestmark = pytest.mark.slow
 
 # It prints the mean iterations of a linear solve: for the displacement of the start, and in coupled steps.
+# Those have a given tolerance, so that as much is asked of each solve on every mesh.
 SCRIPT = """
 import json, sys
 import parc1vem
@@ -23,7 +24,7 @@ tables = dict(
 )
 with parc1vem.Simulation(**tables, solver={"linear": "ilu"}) as simulation:
     start = simulation.summary["counts"]
-with parc1vem.Simulation(**tables, solver={"linear": "multigrid"}) as simulation:
+with parc1vem.Simulation(**tables, solver={"linear": "multigrid", "tolerance": 1e-9}) as simulation:
     before = simulation.summary["counts"]
     simulation.run()
     steps = {name: count - before.get(name, 0) for name, count in simulation.summary["counts"].items()}

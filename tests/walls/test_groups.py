@@ -26,6 +26,8 @@ u = "tanh((0.45 - x) / 0.14)"
 [time]
 end = 0.004
 step = 0.001
+[solver]
+tolerance = 1e-9
 [output]
 picture = false
 """
