@@ -1,6 +1,6 @@
 """Checks the names and the single values in the tables of a case."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -76,12 +76,20 @@ def known_keys(kind: str, table: Any, place: str | None = None) -> dict[str, Any
             word = _SYNONYMS.get(name, name)
             exact = word not in keys and any(word in others for others in KEYS.values())
             hint = "" if exact else did_you_mean(word, keys).replace("mean ", f"mean {place}.")
+            hint = _inside_out(place, written, value, keys) or hint
             hint = hint or _elsewhere(word) or f"; [{place}] has {', '.join(keys)}"
             raise InputError(f"{place}.{str(written)[:80]} is not a key{hint}")
         if name in result:
             raise InputError(f"{place}.{name} is given twice, in two spellings")
         result[name] = value
     return result
+
+
+def _inside_out(place: str, field: Any, value: Any, keys: Collection[str]) -> str:
+    """A question for `walls.left.c.flux`, since a wall's or a region's key comes before the field's name."""
+    inner = [key for key in value if key in keys] if isinstance(value, Mapping) else []
+    is_part = place.startswith(("walls.", "regions."))
+    return f"; did you mean {place}.{inner[0]}.{str(field)[:80]}?" if inner and is_part else ""
 
 
 def _elsewhere(word: str) -> str:

@@ -154,6 +154,8 @@ def test_the_paper_scheme_steps_as_the_paper_does():
         ("model.gama = 1", "model.gama.*did you mean model.gamma"),
         ("mesh.gamma = 1", "did you mean model.gamma"),
         ("time.dt = 1", "did you mean time.step"),
+        ("walls.left.c.flux = 1", "did you mean walls.left.flux.c"),
+        ("regions.core.T.diffusivity = 1", "did you mean regions.core.diffusivity.T"),
         ("initial.values = [1]", "initial.values is not a key"),
         ('mesh.kind = "vornoi"', "mesh.kind.*did you mean voronoi"),
         ("mesh.n = 1.5", "mesh.n must be a whole number"),
