@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parc1vem.analysis.result import AS_PRINTED, Result, load
+from parc1vem.analysis.result import Result, load
 from parc1vem.element.cubics import Cubics
 from parc1vem.errors import InputError
 from parc1vem.inputs.reading import Reading
@@ -19,7 +19,9 @@ def read_earlier(directory: Path, time: float | None, request: Request) -> Readi
     key = f"{request.prefix}.file"
     try:
         result = load(directory)
-        index = _index(result, time, request)
+        if not result.times.size:
+            raise InputError(f"{result.directory} holds no saved state.")
+        index = -1 if time is None else result.index(time)
         name = _field(result, request)
         rows = np.column_stack([result.field(name, index), result.gradient(index, field=name)])
         mesh = result.mesh_at(index)
@@ -35,19 +37,6 @@ def read_earlier(directory: Path, time: float | None, request: Request) -> Readi
         is_paper = result.summary["case"]["method"]["scheme"] == "paper"
         field = replace(field, polynomials=partial(Cubics.quadratics, paper=is_paper))
     return Reading(field, extremes, account, ())
-
-
-def _index(result: Result, time: float | None, request: Request) -> int:
-    if not len(result.times):
-        raise InputError(f"{result.directory} holds no saved state.")
-    if time is None:
-        return -1
-    index = int(np.argmin(np.abs(result.times - time)))
-    if abs(result.times[index] - time) > AS_PRINTED * time:
-        raise InputError(
-            f"it has no state at {request.prefix}.time = {time:g}; the nearest is {result.times[index]:.9g}."
-        )
-    return index
 
 
 def _field(result: Result, request: Request) -> str:
