@@ -76,11 +76,14 @@ def settings(*assignments):
     return [word for assignment in assignments for word in ("--set", assignment)]
 
 
-def whole_and_resumed(case, changes, folder, *, pause, end):
-    """Run the text of a case on one rank; and on three up to the `pause`, then on two. Give both folders."""
+def whole_and_resumed(case, changes, folder, *, steps):
+    """Run the text of a case on one rank; and on three for some `steps`, then on two. Give both folders.
+
+    An earlier `time.end` would be no mere pause, since a fluid's first adaptive mesh can depend on it.
+    """
     (folder / "case.toml").write_text(case)
     run, where = ["run", "case.toml", *settings(*changes)], {"cwd": folder, "timeout": 400}
     parc1vem(*run, "--output", "one", **where)
-    parc1vem(*run, "--output", "three", "--set", f"time.end={pause}", ranks=3, **where)
-    parc1vem("run", "three", "--resume", "--set", f"time.end={end}", ranks=2, **where)
+    parc1vem(*run, "--output", "three", "--set", f"time.max_steps={steps}", ranks=3, status=75, **where)
+    parc1vem("run", "three", "--resume", "--set", "time.max_steps=none", ranks=2, **where)
     return folder / "one", folder / "three"

@@ -66,16 +66,13 @@ MESHES = {
 @slow
 @pytest.mark.parametrize("mesh", MESHES)
 def test_three_ranks_and_a_resume_give_what_one_rank_does(mesh, tmp_path, figures):
-    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, pause=1e-3, end=2e-3))
+    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, steps=10))
     points, gaps = np.random.default_rng(0).random((200, 2)) * [1.5e-3, 1.2e-3], []
     for name in (*one.fields, *one.mechanical):
         first, second = (result.evaluate(points, -1, name) for result in (one, three))
         gaps.append(np.abs(first - second).max() / np.ptp(first))
     figures(gap=max(gaps), steps=one.summary["steps"])
-    assert (
-        max(gaps) < (1e-3 if mesh == "adaptive" else 1e-4)
-        and one.summary["warnings"] == three.summary["warnings"] == []
-    )
+    assert max(gaps) < 1e-4 and one.summary["warnings"] == three.summary["warnings"] == []
     for name in "ab":
         mass = three.history[f"mass_{name}"] - three.history.get(f"inflow_{name}", 0)
         assert np.ptp(mass) < 1e-13 * mass[0]
