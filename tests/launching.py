@@ -76,14 +76,17 @@ def settings(*assignments):
     return [word for assignment in assignments for word in ("--set", assignment)]
 
 
-def whole_and_resumed(case, changes, folder, *, steps):
-    """Run the text of a case on one rank; and on three for some `steps`, then on two. Give both folders.
+def whole_and_resumed(case, changes, folder, *, end, pause=None, steps=None):
+    """Run the text of a case on one rank; and on three up to a pause, then on two. Give both folders.
 
-    An earlier `time.end` would be no mere pause, since a fluid's first adaptive mesh can depend on it.
+    The three end at the time `pause`, or else are stopped after so many `steps`.
     """
     (folder / "case.toml").write_text(case)
     run, where = ["run", "case.toml", *settings(*changes)], {"cwd": folder, "timeout": 400}
+    stop, status = (f"time.end={pause}", 0) if pause else (f"time.max_steps={steps}", 75)
     parc1vem(*run, "--output", "one", **where)
-    parc1vem(*run, "--output", "three", "--set", f"time.max_steps={steps}", ranks=3, status=75, **where)
-    parc1vem("run", "three", "--resume", "--set", "time.max_steps=none", ranks=2, **where)
+    parc1vem(*run, "--output", "three", "--set", stop, ranks=3, status=status, **where)
+    parc1vem(
+        "run", "three", "--resume", *settings(f"time.end={end}", "time.max_steps=none"), ranks=2, **where
+    )
     return folder / "one", folder / "three"

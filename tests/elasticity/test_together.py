@@ -65,7 +65,7 @@ MESHES = {
 
 @pytest.mark.parametrize("mesh", [pytest.param(name, marks=[slow] * (name != "periodic")) for name in MESHES])
 def test_three_ranks_and_a_resume_give_what_one_rank_does(mesh, tmp_path, figures):
-    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, steps=3))
+    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, pause=1e-3, end=2e-3))
     points, gaps = np.random.default_rng(0).random((200, 2)) * [24e-9, 16e-9], []
     for name in (*one.fields, *one.mechanical):
         first, second = (result.evaluate(points, -1, name) for result in (one, three))

@@ -102,7 +102,7 @@ def test_adaptive_cells_follow_the_capillary_number_while_a_droplet_dissolves(ch
 
 @pytest.mark.slow
 def test_three_ranks_and_a_resume_give_the_same_warning(tmp_path):
-    for folder in whole_and_resumed(CASE, [], tmp_path, steps=10):
+    for folder in whole_and_resumed(CASE, [], tmp_path, pause=2, end=25):
         (warning,) = load(folder).summary["warnings"]
         assert "the capillary number, about 0.001, is so small" in warning
 

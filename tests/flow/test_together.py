@@ -66,7 +66,9 @@ MESHES = {
 @slow
 @pytest.mark.parametrize("mesh", MESHES)
 def test_three_ranks_and_a_resume_give_what_one_rank_does(mesh, tmp_path, figures):
-    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, steps=10))
+    # A fluid's first adaptive mesh can depend on time.end.
+    stop = {"steps": 10} if mesh == "adaptive" else {"pause": 1e-3}
+    one, three = map(parc1vem.load, whole_and_resumed(CASE, MESHES[mesh], tmp_path, end=2e-3, **stop))
     points, gaps = np.random.default_rng(0).random((200, 2)) * [1.5e-3, 1.2e-3], []
     for name in (*one.fields, *one.mechanical):
         first, second = (result.evaluate(points, -1, name) for result in (one, three))
